@@ -1,0 +1,1 @@
+//! Compiler from Converge source to cvjit bytecode.

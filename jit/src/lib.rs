@@ -1,0 +1,1 @@
+//! Tracing JIT compiler of cvjit.

@@ -1,0 +1,1 @@
+//! Built-in classes and library modules of cvjit.

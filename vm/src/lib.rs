@@ -1,0 +1,3 @@
+//! Bytecode, values, heap and interpreter of cvjit.
+
+pub mod bytecode;
