@@ -1,1 +1,4 @@
 //! Tracing JIT compiler of cvjit.
+
+pub mod backend;
+pub mod ir;
