@@ -6,7 +6,7 @@
 //!  63                         3   2   1   0
 //! | signed integer                    | 0 |   small integer
 //! | address of a heap cell    | 0   0   1 |   object
-//! | number, or frame address  | 1   0   1 |   marker: unassigned, or the state of a handle
+//! | number                    | 1   0   1 |   marker: null, unassigned, the state of a handle
 //! | rotated double                | 1   1 |   float
 //! ```
 //!
@@ -23,7 +23,8 @@
 //! ```
 //!
 //! The shape fixes the class and the places of the slots, and so the kind too: one compare guards
-//! all three. The offsets below are from the start of the cell, one less than the tagged pointer.
+//! all three. Offsets are in bytes from the start of the cell, one less than the tagged pointer.
+//! Each kind's words are listed in the module that defines it.
 
 pub const INT_TAG_MASK: u64 = 1;
 pub const TAG_MASK: u64 = 0b111;
@@ -38,6 +39,18 @@ pub const SHAPE_OFFSET: i32 = 0;
 pub const KIND_OFFSET: i32 = 4;
 pub const DETAIL_OFFSET: i32 = 6;
 
-/// The shape number of a boxed float, and where its double is.
+/// The shape of cells that programs never see.
+pub const INTERNAL_SHAPE: u32 = 0;
+pub const INT_SHAPE: u32 = 1;
 pub const FLOAT_SHAPE: u32 = 2;
+pub const BIG_INT_SHAPE: u32 = 3;
+pub const STRING_SHAPE: u32 = 4;
+/// The shapes that built-in objects have until they are given a slot.
+pub const LIST_SHAPE: u32 = 5;
+pub const DICT_SHAPE: u32 = 6;
+pub const SET_SHAPE: u32 = 7;
+pub const FUNCTION_SHAPE: u32 = 8;
+pub const PARTIAL_SHAPE: u32 = 9;
+
+/// Where the double of a boxed float is.
 pub const BOXED_FLOAT_OFFSET: i32 = 8;

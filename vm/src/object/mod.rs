@@ -1,0 +1,73 @@
+//! The kinds of object, and the slots and classes that they share.
+
+mod builtin;
+pub mod class;
+mod hierarchy;
+pub mod function;
+pub mod list;
+pub mod lookup;
+pub mod module;
+pub mod shape;
+pub mod slots;
+pub mod string;
+pub mod table;
+mod variable;
+
+pub use builtin::Builtin;
+pub use class::{Class, Field, FieldKind, Representation};
+pub use function::{Closure, NativeFunction, Partial};
+pub(crate) use hierarchy::Intersection;
+pub use list::{List, ListKind};
+pub use module::Module;
+pub use string::{Name, Str};
+pub use table::{Table, UserKey};
+pub use variable::Variable;
+
+use std::any::Any;
+
+use crate::heap::{Header, Kind, PAYLOAD_CELL_WORDS, Payload};
+use crate::{Value, Vm};
+
+/// Declares a typed view of a heap cell, with its conversions from and to a value.
+macro_rules! cell_view {
+    ($(#[$doc:meta])* $name:ident, $cast:ident, $kind:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[repr(transparent)]
+        pub struct $name(pub(crate) $crate::heap::HeapCell);
+
+        impl $crate::Value {
+            #[inline(always)]
+            pub fn $cast(self) -> Option<$name> {
+                self.cell_of($crate::heap::Kind::$kind).map($name)
+            }
+        }
+
+        impl From<$name> for $crate::Value {
+            #[inline(always)]
+            fn from(view: $name) -> $crate::Value {
+                view.0.into()
+            }
+        }
+    };
+}
+pub(crate) use cell_view;
+
+impl Vm {
+    /// An instance of `class` that owns Rust data, such as an open file. The class, or one of its
+    /// superclasses, has a [`Representation::Foreign`].
+    pub fn new_foreign(&mut self, class: Class, payload: impl Payload) -> Value {
+        let header = Header::new(self.initial_shape(class), Kind::Foreign, 0, PAYLOAD_CELL_WORDS);
+        self.heap.allocate_old_payload(header, PAYLOAD_CELL_WORDS, payload).into()
+    }
+
+    /// The payload of an object from `new_foreign`, if it is a `T`. The borrow is tied to `object`,
+    /// not to the VM, so that it can be held while allocating. Hold one at a time.
+    pub fn foreign<'a, T: Payload>(&mut self, object: &'a Value) -> Option<&'a mut T> {
+        let cell = object.cell_of(Kind::Foreign)?;
+        self.heap.touch(cell);
+        // SAFETY: a foreign cell owns its payload, which lives until the next collection at least.
+        let payload: &mut dyn Any = unsafe { &mut *cell.payload() };
+        payload.downcast_mut()
+    }
+}
