@@ -4,7 +4,9 @@
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
-use crate::bytecode::{self, Function, Instruction, Liveness, Register, RegisterSet, SiteId, SrcInfo, Target, Unit};
+use crate::bytecode::{
+    self, Function, Instruction, Liveness, Register, RegisterSet, SiteId, SrcInfo, Target, Unit,
+};
 use crate::object::lookup::{Access, Lookup};
 use crate::object::{Module, Name, Variable};
 use crate::{Stable, Value, stack};
@@ -22,8 +24,9 @@ pub struct LinkedUnit {
 pub struct Code {
     /// The anchor of the first instruction.
     pub entry: Cell<Stable<Anchor>>,
-    /// The number of arguments with which a call is no more than copying them and writing the
-    /// frame's header. `usize::MAX` if there is none.
+    /// The number of parameters, or `usize::MAX` if there is a `*rest`.
+    pub exact_arity: usize,
+    /// The same, but also `usize::MAX` unless a call is no more than the header and the arguments.
     pub plain_arity: usize,
     pub frame_bytes: usize,
     pub(crate) instructions: *const Instruction,
@@ -39,8 +42,6 @@ pub struct Code {
     /// The registers, other than parameters, that may be read before they are written.
     pub unassigned_at_entry: Box<[Register]>,
     pub is_generator: bool,
-    /// Sites for `GetGlobal`s that read a lazy definition, made when one first does.
-    pub(crate) lazy_reads: std::cell::RefCell<Vec<Rc<CallSite>>>,
 }
 
 /// A place in the code where the interpreter or a trace can start. Each instruction has one.
@@ -62,6 +63,8 @@ pub struct Site {
     pub(crate) call: OnceCell<Box<CallSite>>,
     pub arguments: Box<[Register]>,
     pub handle: Option<Register>,
+    /// The handle's offset in the frame, or that of a spare word.
+    pub(crate) handle_offset: isize,
     /// For an operator, the name of its slot.
     pub name: Name,
     pub access: Access,
@@ -133,18 +136,11 @@ impl Code {
 
     #[inline]
     pub fn call_site(&self, site: SiteId) -> Stable<CallSite> {
-        let call = self.site(site).call.get_or_init(|| Box::new(self.new_call_site(self.liveness.owner(site))));
+        let call = self
+            .site(site)
+            .call
+            .get_or_init(|| Box::new(self.new_call_site(self.liveness.owner(site))));
         Stable::new(call)
-    }
-
-    /// A call site for an instruction that has no site.
-    pub(crate) fn lazy_read(&self, at: Stable<Anchor>) -> Stable<CallSite> {
-        let mut known = self.lazy_reads.borrow_mut();
-        let position = known.iter().position(|call| call.normal.from == at).unwrap_or_else(|| {
-            known.push(Rc::new(self.new_call_site(at.index as usize)));
-            known.len() - 1
-        });
-        Stable::new(&known[position])
     }
 
     #[cold]

@@ -41,20 +41,28 @@ impl Vm {
     #[cold]
     pub fn error_of(&mut self, class: Class, message: impl AsRef<[u8]>) -> Signal {
         let (exception, message) = (self.new_object(class), self.new_string(message));
-        self.set_own_slot(exception, self.known.msg, message).err().unwrap_or(Signal::Raise(exception))
+        self.set_own_slot(exception, self.known.msg, message)
+            .err()
+            .unwrap_or(Signal::Raise(exception))
     }
 
     #[cold]
     pub fn type_error(&mut self, wanted: &str, found: Value) -> Signal {
         let found = self.class_path_of(found);
-        self.error(Builtin::TypeException, format!("Expected to be conformant to {wanted}, but got instance of {found}."))
+        self.error(
+            Builtin::TypeException,
+            format!("Expected to be conformant to {wanted}, but got instance of {found}."),
+        )
     }
 
     #[cold]
     pub fn slot_error(&mut self, object: Value, name: Name) -> Signal {
         let class = self.name_text(self.class_of(object).into());
         self.last_missing_slot = Some((name, self.shape_of(object)));
-        self.error(Builtin::SlotException, format!("No such slot '{name}' in instance of '{class}'."))
+        self.error(
+            Builtin::SlotException,
+            format!("No such slot '{name}' in instance of '{class}'."),
+        )
     }
 
     /// The name in the latest `Slot_Exception`, and those that its object did have, for a
@@ -62,7 +70,8 @@ impl Vm {
     pub fn last_missing_slot(&self) -> Option<(String, Vec<String>)> {
         let (missing, shape) = self.last_missing_slot?;
         let own = self.shapes.slots(shape).map(|(name, _)| name);
-        let fields = self.lookup_order(self.shapes[shape].class).iter().flat_map(|class| class.fields());
+        let fields =
+            self.lookup_order(self.shapes[shape].class).iter().flat_map(|class| class.fields());
         let names = own.chain(fields.filter(|field| !field.is_private).map(|field| field.name));
         Some((missing.to_string(), names.map(|name| name.to_string()).collect()))
     }
@@ -70,13 +79,19 @@ impl Vm {
     /// What a call raises when it fails and its caller needs a value.
     #[cold]
     pub fn failure_error(&mut self) -> Signal {
-        self.error(Builtin::VmException, "Function attempting to return fail, but caller can not handle failure.")
+        self.error(
+            Builtin::VmException,
+            "Function attempting to return fail, but caller can not handle failure.",
+        )
     }
 
     /// `Number_Exception` for an argument whose `to_str()` is `shown`.
     #[cold]
     pub fn number_error(&mut self, shown: impl AsRef<[u8]>) -> Signal {
-        self.error(Builtin::NumberException, [b"Number '", shown.as_ref(), b"' not valid."].concat())
+        self.error(
+            Builtin::NumberException,
+            [b"Number '", shown.as_ref(), b"' not valid."].concat(),
+        )
     }
 
     #[cold]
@@ -86,7 +101,8 @@ impl Vm {
 
     #[cold]
     pub fn memory_error(&mut self) -> Signal {
-        let message = format!("Out of memory: the heap is limited to {} bytes.", self.heap.max_bytes);
+        let message =
+            format!("Out of memory: the heap is limited to {} bytes.", self.heap.max_bytes);
         self.error(Builtin::MemoryException, message)
     }
 
@@ -96,7 +112,9 @@ impl Vm {
     pub fn reserve(&mut self, bytes: usize) -> Result<(), Signal> {
         // What is in use may be mostly garbage, which the next safepoint will find out.
         let limit = self.heap.max_bytes;
-        let fits = bytes < 1 << 16 || bytes <= limit && self.heap.size() + bytes <= limit.saturating_add(limit / 2).max(1 << 26);
+        let fits = bytes < 1 << 16
+            || bytes <= limit
+                && self.heap.size() + bytes <= limit.saturating_add(limit / 2).max(1 << 26);
         if fits { Ok(()) } else { Err(self.memory_error()) }
     }
 
@@ -111,7 +129,9 @@ impl Vm {
     /// An `Int`. A big one is clamped, which suits counts and sizes.
     #[inline(always)]
     pub fn expect_int(&mut self, value: Value) -> Result<i64, Signal> {
-        let clamped = || value.as_big().map(|big| if *big < dashu_int::IBig::ZERO { i64::MIN } else { i64::MAX });
+        let clamped = || {
+            value.as_big().map(|big| if *big < dashu_int::IBig::ZERO { i64::MIN } else { i64::MAX })
+        };
         value.as_small().or_else(clamped).ok_or_else(|| self.type_error("Int", value))
     }
 
@@ -129,7 +149,9 @@ impl Vm {
 
     #[inline(always)]
     fn expect_below(&mut self, index: Value, length: usize, end: usize) -> Result<usize, Signal> {
-        let adjusted = index.as_small().map(|index| if index < 0 { index + length as i64 } else { index } as usize);
+        let adjusted = index
+            .as_small()
+            .map(|index| if index < 0 { index + length as i64 } else { index } as usize);
         adjusted.filter(|&adjusted| adjusted < end).ok_or_else(|| self.bounds_error(index, length))
     }
 
@@ -140,17 +162,29 @@ impl Vm {
         if index < zero {
             index += length;
         }
-        let problem = if index < zero { "below lower bound 0".into() } else { format!("exceeds upper bound {length}") };
+        let problem = if index < zero {
+            "below lower bound 0".into()
+        } else {
+            format!("exceeds upper bound {length}")
+        };
         self.error(Builtin::BoundsException, format!("{index} {problem}."))
     }
 
     /// The bounds of a slice. Either may be `null`.
     #[inline(always)]
-    pub fn expect_bounds(&mut self, low: Value, high: Value, length: usize) -> Result<Range<usize>, Signal> {
+    pub fn expect_bounds(
+        &mut self,
+        low: Value,
+        high: Value,
+        length: usize,
+    ) -> Result<Range<usize>, Signal> {
         let low = if low.is_null() { 0 } else { self.expect_position(low, length)? };
         let high = if high.is_null() { length } else { self.expect_position(high, length)? };
         if low > high {
-            return Err(self.error(Builtin::IndicesException, format!("Lower bound {low} exceeds upper bound {high}")));
+            return Err(self.error(
+                Builtin::IndicesException,
+                format!("Lower bound {low} exceeds upper bound {high}"),
+            ));
         }
         Ok(low..high)
     }
@@ -173,7 +207,10 @@ impl Vm {
         }
         for _ in 0..MAX_PATH_PARTS {
             let name = self.name_text(object);
-            path.insert_str(0, if name.is_empty() && object.as_class().is_some() { "<anon>" } else { &name });
+            path.insert_str(
+                0,
+                if name.is_empty() && object.as_class().is_some() { "<anon>" } else { &name },
+            );
             object = self.own_slot(object, self.known.container).unwrap_or(Value::NULL);
             if object.is_null() || object == stop_at {
                 break;

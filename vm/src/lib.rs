@@ -23,7 +23,9 @@ mod value;
 mod vm;
 
 pub use backtrace::CallInfo;
-pub use native::{Body, Effect, Intrinsic, Library, Native, Outcome, Primitive, Signal, State, succeed_if};
+pub use native::{
+    Body, Effect, Intrinsic, Library, Native, Outcome, Primitive, Signal, State, succeed_if,
+};
 pub use object::Builtin;
 pub use safepoint::{Remote, Request};
 pub use stable::Stable;

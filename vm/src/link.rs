@@ -7,7 +7,7 @@ use crate::bytecode::{Constant, Function, Instruction, Liveness, Operand, Regist
 use crate::code::{Anchor, Code, LinkedUnit, Site};
 use crate::object::Module;
 use crate::object::lookup::{Access, Lookup};
-use crate::{Builtin, Outcome, Signal, Stable, Value, Vm};
+use crate::{Builtin, Outcome, Signal, Stable, Value, Vm, stack};
 
 impl Vm {
     /// Verifies and links a unit, and gives its top level.
@@ -15,7 +15,8 @@ impl Vm {
         unit.verify().map_err(|error| self.error(Builtin::VmException, error.to_string()))?;
         let globals = unit.globals.iter().map(|name| module.declare(self.intern(name))).collect();
         let linked = Rc::new(LinkedUnit { unit, module, globals, functions: OnceCell::new() });
-        let functions = linked.unit.functions.iter().map(|function| self.link_function(&linked, function));
+        let functions =
+            linked.unit.functions.iter().map(|function| self.link_function(&linked, function));
         let mut functions = functions.collect::<Result<Box<[Code]>, Signal>>()?;
         // Each function is now where it will stay, so its anchors can refer to it.
         for code in &mut functions {
@@ -29,7 +30,8 @@ impl Vm {
     }
 
     fn link_function(&mut self, linked: &LinkedUnit, function: &Function) -> Result<Code, Signal> {
-        let constants = function.constants.iter().map(|constant| self.link_constant(linked.module, constant));
+        let constants =
+            function.constants.iter().map(|constant| self.link_constant(linked.module, constant));
         let constants: Box<[Value]> = constants.collect::<Result<_, _>>()?;
         self.permanent.extend(constants.iter().filter(|constant| constant.as_cell().is_some()));
 
@@ -38,10 +40,18 @@ impl Vm {
             self.let_bound_functions_loose();
         }
         let mut handles = RegisterSet::default();
-        function.sites.iter().filter_map(|site| site.handle).for_each(|handle| handles.insert(handle));
+        function
+            .sites
+            .iter()
+            .filter_map(|site| site.handle)
+            .for_each(|handle| handles.insert(handle));
         let given = function.parameters + u16::from(function.has_rest);
-        let unassigned_at_entry: Box<[_]> = liveness.before(0).iter().filter(|register| register.0 >= given).collect();
-        let is_generator = function.code.iter().any(|instruction| matches!(instruction, Instruction::Yield { .. }));
+        let unassigned_at_entry: Box<[_]> =
+            liveness.before(0).iter().filter(|register| register.0 >= given).collect();
+        let is_generator = function
+            .code
+            .iter()
+            .any(|instruction| matches!(instruction, Instruction::Yield { .. }));
         let is_plain = !function.has_rest && !is_generator && unassigned_at_entry.is_empty();
         let anchors = function.code.iter().enumerate().map(|(index, instruction)| Anchor {
             entry: Cell::new(self.idle_entry),
@@ -52,6 +62,7 @@ impl Vm {
         });
         Ok(Code {
             entry: Cell::new(Stable::unset()),
+            exact_arity: if function.has_rest { usize::MAX } else { function.parameters.into() },
             plain_arity: if is_plain { function.parameters.into() } else { usize::MAX },
             frame_bytes: usize::from(function.registers) * 8,
             instructions: function.code.as_ptr(),
@@ -65,7 +76,6 @@ impl Vm {
             handles,
             unassigned_at_entry,
             is_generator,
-            lazy_reads: Default::default(),
         })
     }
 
@@ -82,8 +92,12 @@ impl Vm {
                 call: OnceCell::new(),
                 arguments: site.arguments[..].into(),
                 handle: site.handle,
+                handle_offset: site.handle.map_or(stack::SPARE, stack::offset_of),
                 name,
-                access: match (matches!(instruction, Some(Instruction::SetSlot { .. })), site.is_on_self) {
+                access: match (
+                    matches!(instruction, Some(Instruction::SetSlot { .. })),
+                    site.through_self,
+                ) {
                     (false, false) => Access::Read,
                     (false, true) => Access::ReadOnSelf,
                     (true, false) => Access::Write,
@@ -120,7 +134,9 @@ impl Vm {
             return Ok(self.class(class).into());
         }
         let Some(native) = self.library.primitive(name) else {
-            return Err(self.error(Builtin::VmException, format!("No built-in is called '{name}'.")));
+            return Err(
+                self.error(Builtin::VmException, format!("No built-in is called '{name}'."))
+            );
         };
         let function = self.new_native(native, false, Value::NULL);
         self.permanent.push(function);

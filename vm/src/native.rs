@@ -31,7 +31,10 @@ pub type State = [Value; 3];
 pub enum Body {
     Function(Primitive),
     /// `start` checks the arguments. `step` gives each result in turn, and then fails.
-    Generator { start: fn(&mut Vm, &[Value]) -> Result<State, Signal>, step: fn(&mut Vm, &mut State) -> Outcome },
+    Generator {
+        start: fn(&mut Vm, &[Value]) -> Result<State, Signal>,
+        step: fn(&mut Vm, &mut State) -> Outcome,
+    },
     /// The script does everything, or the VM does, for the intrinsics that say so.
     Elsewhere,
 }
@@ -135,7 +138,15 @@ impl Native {
     /// A native with no Rust body. Follow it with `script` or `intrinsic`.
     pub const fn elsewhere(name: &'static str, arguments: usize) -> Native {
         let (body, effect) = (Body::Elsewhere, Effect::Writes);
-        Native { name, least: arguments, most: arguments, body, script: None, effect, intrinsic: None }
+        Native {
+            name,
+            least: arguments,
+            most: arguments,
+            body,
+            script: None,
+            effect,
+            intrinsic: None,
+        }
     }
 
     /// It takes up to this many more arguments.

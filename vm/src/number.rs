@@ -61,7 +61,9 @@ impl Vm {
     /// An `Int`, which is a small one if it fits.
     pub fn big(&mut self, number: IBig) -> Value {
         let small = i64::try_from(&number).ok().and_then(Value::try_small);
-        small.unwrap_or_else(|| self.heap.allocate_payload(BIG_INT_SHAPE, Kind::BigInt, Big(number)).into())
+        small.unwrap_or_else(|| {
+            self.heap.allocate_payload(BIG_INT_SHAPE, Kind::BigInt, Big(number)).into()
+        })
     }
 
     #[inline(always)]
@@ -80,7 +82,10 @@ impl Vm {
     pub(crate) fn settle_number(&mut self, number: Value) -> Value {
         if let Some(big) = number.as_big() {
             let header = Header::new(BIG_INT_SHAPE, Kind::BigInt, 0, PAYLOAD_CELL_WORDS);
-            return self.heap.allocate_old_payload(header, PAYLOAD_CELL_WORDS, Big(big.clone())).into();
+            return self
+                .heap
+                .allocate_old_payload(header, PAYLOAD_CELL_WORDS, Big(big.clone()))
+                .into();
         }
         let Some(young) = number.as_cell() else { return number };
         let cell = self.heap.allocate_old(Header::new(FLOAT_SHAPE, Kind::Float, 0, 2), 2);
@@ -137,7 +142,9 @@ impl Vm {
                     Arithmetic::Modulo if rounded_up => remainder + b,
                     Arithmetic::Modulo => remainder,
                     Arithmetic::FloorDivide if rounded_up => quotient - 1,
-                    Arithmetic::Divide if !remainder.is_zero() => return Ok(self.float(nearest_quotient(a, b))),
+                    Arithmetic::Divide if !remainder.is_zero() => {
+                        return Ok(self.float(nearest_quotient(a, b)));
+                    }
                     _ => quotient,
                 }
             }
@@ -174,7 +181,9 @@ pub fn small_arithmetic(op: Arithmetic, lhs: Value, rhs: Value) -> Option<Value>
     let (quotient, remainder) = (a.checked_div(b)?, a.checked_rem(b)?);
     let rounded_up = remainder != 0 && (remainder ^ b) < 0;
     match op {
-        Arithmetic::Modulo => Some(Value::small(if rounded_up { remainder + b } else { remainder })),
+        Arithmetic::Modulo => {
+            Some(Value::small(if rounded_up { remainder + b } else { remainder }))
+        }
         Arithmetic::Divide if remainder != 0 => {
             let is_exact = a.abs() <= MAX_EXACT_FLOAT && b.abs() <= MAX_EXACT_FLOAT;
             Value::try_float(a as f64 / b as f64).filter(|_| is_exact)
@@ -197,7 +206,8 @@ fn nearest_quotient(a: &IBig, b: &IBig) -> f64 {
     let (numerator, denominator) = (a.unsigned_abs(), b.unsigned_abs());
     // Scale so that the quotient has two bits more than the double that it becomes, and fold the
     // remainder into the last of them. Then it is rounded once, here.
-    let exponent = (numerator.bit_len() as i64 - denominator.bit_len() as i64).max(f64::MIN_EXP.into()) - 55;
+    let exponent =
+        (numerator.bit_len() as i64 - denominator.bit_len() as i64).max(f64::MIN_EXP.into()) - 55;
     let (quotient, remainder): (UBig, UBig) = match usize::try_from(exponent) {
         Ok(shift) => numerator.div_rem(denominator << shift),
         Err(_) => (numerator << exponent.unsigned_abs() as usize).div_rem(denominator),
@@ -209,7 +219,9 @@ fn nearest_quotient(a: &IBig, b: &IBig) -> f64 {
     }
     // In two steps, since a power of two that small or large may not itself be a double.
     let exponent = exponent.min(2000) as i32;
-    let magnitude = (bits & !(2 * half - 1)) as f64 * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2);
+    let magnitude = (bits & !(2 * half - 1)) as f64
+        * 2f64.powi(exponent / 2)
+        * 2f64.powi(exponent - exponent / 2);
     if a.sign() == b.sign() { magnitude } else { -magnitude }
 }
 
@@ -218,7 +230,8 @@ fn truncate_to_big(number: f64) -> Option<IBig> {
         return Some(IBig::from(number as i64));
     }
     let bits = number.to_bits();
-    let magnitude = IBig::from(bits & ((1 << 52) - 1) | 1 << 52) << ((bits >> 52 & 0x7ff) as usize - 1075);
+    let magnitude =
+        IBig::from(bits & ((1 << 52) - 1) | 1 << 52) << ((bits >> 52 & 0x7ff) as usize - 1075);
     number.is_finite().then(|| if number < 0.0 { -magnitude } else { magnitude })
 }
 
@@ -252,14 +265,19 @@ fn compare_int_with_float(int: Value, float: f64) -> Option<Option<Ordering>> {
 
 /// The hash of a number, as a small integer. Equal numbers have equal hashes.
 pub fn hash(number: Value) -> Option<Value> {
-    let fold = |hash: u64, word: u64| (hash ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29);
+    let fold =
+        |hash: u64, word: u64| (hash ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29);
     let whole = match number.as_float() {
         Some(float) if float.fract() == 0.0 => truncate_to_big(float)?,
         Some(float) if float.is_nan() => return Some(Value::ZERO),
         Some(float) => return Some(Value::small(fold(0, float.to_bits()) as i64 >> 1)),
         None => number.to_big()?,
     };
-    let folded = || Value::small(whole.as_sign_words().1.iter().fold(0, |hash, &word| fold(hash, word)) as i64 >> 1);
+    let folded = || {
+        Value::small(
+            whole.as_sign_words().1.iter().fold(0, |hash, &word| fold(hash, word)) as i64 >> 1,
+        )
+    };
     Some(i64::try_from(&whole).ok().and_then(Value::try_small).unwrap_or_else(folded))
 }
 

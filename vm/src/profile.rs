@@ -28,7 +28,12 @@ pub struct Profile {
 
 impl Profile {
     pub(crate) fn new() -> Profile {
-        Profile { activity: Activity::Interpreter, since: None, times: Default::default(), samples: HashMap::new() }
+        Profile {
+            activity: Activity::Interpreter,
+            since: None,
+            times: Default::default(),
+            samples: HashMap::new(),
+        }
     }
 
     /// Starts the clocks, which are otherwise never read.

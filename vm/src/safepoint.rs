@@ -41,7 +41,11 @@ impl Vm {
 
     /// Raises if Ctrl-C has been pressed. For a primitive that waits, or can take long.
     pub fn check_interrupt(&mut self) -> Result<(), Signal> {
-        if self.take_request(Request::Interrupt) { Err(self.error(Builtin::Interrupt, "")) } else { Ok(()) }
+        if self.take_request(Request::Interrupt) {
+            Err(self.error(Builtin::Interrupt, ""))
+        } else {
+            Ok(())
+        }
     }
 
     fn take_request(&self, request: Request) -> bool {

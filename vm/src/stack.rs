@@ -51,7 +51,7 @@ pub const COUNTING: Value = Value::marker(9);
 pub const LIST_ELEMENTS: Value = Value::marker(10);
 
 /// Enough for 100,000 nested calls of a function with 160 registers.
-const STACK_BYTES: usize = 128 << 20;
+pub(crate) const STACK_BYTES: usize = 128 << 20;
 
 pub const fn offset_of(register: Register) -> isize {
     register.0 as isize * 8
@@ -205,22 +205,37 @@ pub(crate) struct LiveFrame<'a> {
 
 impl<'a> LiveFrame<'a> {
     pub fn at(position: Position) -> LiveFrame<'a> {
-        LiveFrame { frame: position.frame, code: position.anchor.code.get(), live: position.anchor.get().live() }
+        LiveFrame {
+            frame: position.frame,
+            code: position.anchor.code.get(),
+            live: position.anchor.get().live(),
+        }
     }
 
     fn caller(self) -> LiveFrame<'a> {
         let continuation = self.frame.continuation().get();
-        LiveFrame { frame: self.frame.caller(), code: continuation.from.code.get(), live: &continuation.live }
+        LiveFrame {
+            frame: self.frame.caller(),
+            code: continuation.from.code.get(),
+            live: &continuation.live,
+        }
     }
 
     /// Visits this frame, its callers until `is_last`, and every frame that any of them has suspended.
-    pub fn for_each_reachable(self, is_last: impl Fn(Frame) -> bool, mut visit: impl FnMut(LiveFrame)) {
+    pub fn for_each_reachable(
+        self,
+        is_last: impl Fn(Frame) -> bool,
+        mut visit: impl FnMut(LiveFrame),
+    ) {
         // Each chain of frames, with the frame that suspended it.
         let mut chains = vec![(self, None)];
         while let Some((mut current, holder)) = chains.pop() {
             loop {
                 let frame = current.frame;
-                let held = current.code.handles_in(current.live).filter_map(|handle| frame.suspended(handle));
+                let held = current
+                    .code
+                    .handles_in(current.live)
+                    .filter_map(|handle| frame.suspended(handle));
                 chains.extend(held.map(|leaf| (LiveFrame::at(leaf.resumed()), Some(frame))));
                 let ends = holder.map_or_else(|| is_last(frame), |holder| frame.caller() == holder);
                 let next = (!ends).then(|| current.caller());
@@ -237,7 +252,8 @@ impl<'a> LiveFrame<'a> {
             if !self.code.handles.contains(register) {
                 visit(self.frame.word(offset_of(register)));
             } else if has_state(self.frame.get(register)) {
-                (1..HANDLE_WIDTH).for_each(|index| visit(self.frame.word(offset_of(register.plus(index)))));
+                (1..HANDLE_WIDTH)
+                    .for_each(|index| visit(self.frame.word(offset_of(register.plus(index)))));
             }
         }
     }
@@ -246,13 +262,16 @@ impl<'a> LiveFrame<'a> {
 impl Position {
     /// Shows the collector every live value in every frame.
     pub(crate) fn visit_values(self, visit: &mut dyn FnMut(&mut Value)) {
-        LiveFrame::at(self).for_each_reachable(|frame| !frame.has_caller(), |frame| frame.visit_values(visit));
+        LiveFrame::at(self)
+            .for_each_reachable(|frame| !frame.has_caller(), |frame| frame.visit_values(visit));
     }
 
     /// This position, then that of the call in each caller.
     pub fn call_chain(self) -> impl Iterator<Item = Position> {
         std::iter::successors(Some(self), |Position { frame, .. }| {
-            frame.has_caller().then(|| Position { frame: frame.caller(), anchor: frame.continuation().from })
+            frame
+                .has_caller()
+                .then(|| Position { frame: frame.caller(), anchor: frame.continuation().from })
         })
     }
 }

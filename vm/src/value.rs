@@ -99,13 +99,15 @@ impl Value {
 
     #[inline(always)]
     pub fn subtract_small(self, other: Value) -> Option<Value> {
-        let difference = self.are_small(other).then(|| (self.0 as i64).checked_sub(other.0 as i64))??;
+        let difference =
+            self.are_small(other).then(|| (self.0 as i64).checked_sub(other.0 as i64))??;
         Some(Value(difference as u64))
     }
 
     #[inline(always)]
     pub fn multiply_small(self, other: Value) -> Option<Value> {
-        let product = self.are_small(other).then(|| (self.0 as i64 >> 1).checked_mul(other.0 as i64))??;
+        let product =
+            self.are_small(other).then(|| (self.0 as i64 >> 1).checked_mul(other.0 as i64))??;
         Some(Value(product as u64))
     }
 
@@ -118,7 +120,8 @@ impl Value {
     /// The number of a `Float`. An `Int` is not converted.
     #[inline(always)]
     pub fn as_float(self) -> Option<f64> {
-        self.as_immediate_float().or_else(|| Some(f64::from_bits(self.cell_of(Kind::Float)?.word(1).0)))
+        self.as_immediate_float()
+            .or_else(|| Some(f64::from_bits(self.cell_of(Kind::Float)?.word(1).0)))
     }
 
     /// Whether this is an `Int` of any size.
@@ -152,7 +155,9 @@ impl Value {
     /// The language's `is`. Numbers go by value, since compiled code may box one many times.
     #[inline]
     pub fn is(self, other: Value) -> bool {
-        let (Some(lhs), Some(rhs)) = (self.as_cell(), other.as_cell()) else { return self == other };
+        let (Some(lhs), Some(rhs)) = (self.as_cell(), other.as_cell()) else {
+            return self == other;
+        };
         match lhs.kind() {
             Kind::Float => rhs.kind() == Kind::Float && lhs.word(1) == rhs.word(1),
             Kind::BigInt => self.as_big() == other.as_big(),

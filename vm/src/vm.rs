@@ -51,8 +51,21 @@ macro_rules! known_names {
 }
 
 known_names!(
-    name, container, num_params, instance_of, msg, init, new, get, set, get_defn, set_field, find_slot, get_slot,
-    set_slot, catch_all = "<match>"
+    name,
+    container,
+    num_params,
+    instance_of,
+    msg,
+    init,
+    new,
+    get,
+    set,
+    get_defn,
+    set_field,
+    find_slot,
+    get_slot,
+    set_slot,
+    catch_all = "<match>"
 );
 
 impl KnownNames {
@@ -100,15 +113,15 @@ pub struct Vm {
     pub(crate) primitives: HashMap<Box<str>, Value>,
     pub(crate) modules: Registry,
     pub(crate) linked_units: Vec<Rc<LinkedUnit>>,
-    /// The code of the frame at the bottom of each [`Vm::call`].
-    pub(crate) host_code: Option<Stable<Code>>,
+    /// The top level of the unit that holds the code of each stack's bottom frame.
+    pub(crate) bottom_unit: Stable<Code>,
     /// A stack for each depth of [`Vm::call`] so far, and how many are in use.
     pub(crate) stacks: Vec<Stack>,
     pub(crate) host_depth: usize,
-    /// The call that the running native is answering, unless compiled code called it.
+    /// The call that is being answered by a native that calls back.
     pub(crate) native_call: Option<(Frame, Stable<Continuation>)>,
-    /// The first-class generators that are running, innermost last.
-    pub(crate) running_generators: Vec<HeapCell>,
+    /// Whether the native generator that is starting can be asked for a second value.
+    pub is_call_resumable: bool,
 
     pub(crate) jit: Option<Box<dyn Jit>>,
     pub(crate) idle_entry: usize,
@@ -125,7 +138,10 @@ impl Vm {
     pub fn new(options: Options, library: Rc<dyn Library>) -> Box<Vm> {
         let mut heap = Heap::new(options.max_heap, options.gc_stress);
         let mut names = Names::default();
-        let empty_array = heap.allocate_old(Header::new(INTERNAL_SHAPE, Kind::Array, 0, ARRAY_ELEMENTS), ARRAY_ELEMENTS);
+        let empty_array = heap.allocate_old(
+            Header::new(INTERNAL_SHAPE, Kind::Array, 0, ARRAY_ELEMENTS),
+            ARRAY_ELEMENTS,
+        );
         empty_array.set_word(ARRAY_LENGTH, Value::ZERO);
         let mut permanent = vec![empty_array.into()];
         let mut intern = |bytes: &[u8]| {
@@ -163,11 +179,11 @@ impl Vm {
             primitives: HashMap::new(),
             modules: Registry::default(),
             linked_units: Vec::new(),
-            host_code: None,
+            bottom_unit: Stable::unset(),
             stacks: Vec::new(),
             host_depth: 0,
             native_call: None,
-            running_generators: Vec::new(),
+            is_call_resumable: true,
             jit: None,
             idle_entry: 0,
             watched: HashSet::new(),
@@ -177,6 +193,7 @@ impl Vm {
             states: HashMap::new(),
         });
         vm.make_builtin_classes();
+        vm.link_bottom_frames();
         vm
     }
 

@@ -206,6 +206,12 @@ instructions! {
     Raise { src: In } => Leaves;
     /// Throws again what a handler received, or starts an escape.
     Throw { src: In } => Leaves;
+
+    /// Only for the VM's own code at the bottom of a first-class generator's stack: gives `src` to
+    /// the caller of `next`, and goes on at the following `next`.
+    Suspend { generator: In, src: In };
+    /// Likewise: marks the generator as finished, before failing or throwing to that caller.
+    Finish { generator: In };
 }
 
 const _: () = assert!(size_of::<Instruction>() == 16);

@@ -146,6 +146,8 @@ pub struct Site {
     pub arguments: Vec<Register>,
     /// Present if the call can be resumed. Only instructions that say so may have one.
     pub handle: Option<Register>,
+    /// The site is `self.x` written in a class body, so it can reach private fields.
+    pub through_self: bool,
 }
 
 /// One entry of the `try` table.

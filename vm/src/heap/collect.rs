@@ -75,7 +75,11 @@ impl Vm {
     }
 
     /// Every value that is not reached through another.
-    pub(super) fn visit_all_roots(&mut self, position: Position, visit: &mut dyn FnMut(&mut Value)) {
+    pub(super) fn visit_all_roots(
+        &mut self,
+        position: Position,
+        visit: &mut dyn FnMut(&mut Value),
+    ) {
         position.visit_values(visit);
         self.roots.iter_mut().chain(&mut self.permanent).for_each(&mut *visit);
         self.pinned.iter().for_each(|value| visit(&mut { *value }));
@@ -148,10 +152,13 @@ impl Heap {
             // A stale pointer into the nursery should meet nonsense.
             // SAFETY: the range is the part of the nursery that was in use.
             unsafe { (self.start as *mut u8).write_bytes(0xfd, used) };
-            let scale = self.statistics.minor_collections as usize / 16 + roots * BYTES_PER_ROOT / 8;
+            let scale =
+                self.statistics.minor_collections as usize / 16 + roots * BYTES_PER_ROOT / 8;
             self.budget = (MIN_STRESSED_BYTES + scale).min(MAX_NURSERY_BYTES) & !7;
         } else if promoted * 32 > self.budget || roots * BYTES_PER_ROOT > self.budget {
-            self.budget = (self.budget * 2).min(MAX_NURSERY_BYTES).min(self.max_bytes.max(MIN_NURSERY_BYTES) & !7);
+            self.budget = (self.budget * 2)
+                .min(MAX_NURSERY_BYTES)
+                .min(self.max_bytes.max(MIN_NURSERY_BYTES) & !7);
         }
         self.top = self.start;
         self.limit = self.start + self.budget;
@@ -201,7 +208,9 @@ impl Heap {
 #[inline(always)]
 fn copy_words(from: HeapCell, to: HeapCell, words: usize) {
     // SAFETY: both cells have `words` words, and they are in different spaces.
-    let copy = |start: usize, count: usize| unsafe { to.slot(start).copy_from_nonoverlapping(from.slot(start), count) };
+    let copy = |start: usize, count: usize| unsafe {
+        to.slot(start).copy_from_nonoverlapping(from.slot(start), count)
+    };
     match words {
         2..=4 => [0, words - 2].into_iter().for_each(|start| copy(start, 2)),
         5..=8 => [0, words - 4].into_iter().for_each(|start| copy(start, 4)),

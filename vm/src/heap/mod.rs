@@ -15,7 +15,9 @@ use hashbrown::HashMap;
 use memmap2::MmapMut;
 
 use cell::DIRTY;
-pub use cell::{ARRAY_ELEMENTS, ARRAY_LENGTH, Header, HeapCell, Kind, PAYLOAD_CELL_WORDS, RAW_ARRAY};
+pub use cell::{
+    ARRAY_ELEMENTS, ARRAY_LENGTH, Header, HeapCell, Kind, PAYLOAD_CELL_WORDS, RAW_ARRAY,
+};
 use old_space::OldSpace;
 
 use crate::Value;
@@ -141,7 +143,13 @@ impl Heap {
 
     /// A new cell. The caller initialises all its other words, and needs no barrier for that.
     #[inline(always)]
-    pub(crate) fn allocate(&mut self, shape: u32, kind: Kind, detail: u8, words: usize) -> HeapCell {
+    pub(crate) fn allocate(
+        &mut self,
+        shape: u32,
+        kind: Kind,
+        detail: u8,
+        words: usize,
+    ) -> HeapCell {
         let header = Header::new(shape, kind, detail, words);
         let address = self.top;
         if words > MAX_YOUNG_WORDS || address + words * 8 > self.limit {
@@ -215,22 +223,36 @@ impl Heap {
     }
 
     /// A cell that owns a payload with no values in it, and is expected to die young.
-    pub(crate) fn allocate_payload(&mut self, shape: u32, kind: Kind, payload: impl Payload) -> HeapCell {
+    pub(crate) fn allocate_payload(
+        &mut self,
+        shape: u32,
+        kind: Kind,
+        payload: impl Payload,
+    ) -> HeapCell {
         let cell = self.allocate(shape, kind, 0, PAYLOAD_CELL_WORDS);
         self.adopt(cell, Box::new(payload))
     }
 
     /// A cell that owns a payload, and never moves. Any further words are the caller's to fill.
-    pub(crate) fn allocate_old_payload(&mut self, header: Header, words: usize, payload: impl Payload) -> HeapCell {
+    pub(crate) fn allocate_old_payload(
+        &mut self,
+        header: Header,
+        words: usize,
+        payload: impl Payload,
+    ) -> HeapCell {
         let cell = self.allocate_old(header, words);
         self.adopt(cell, Box::new(payload))
     }
 
-    fn adopt(&mut self, cell: HeapCell, payload: Box<dyn Payload>) -> HeapCell {
+    pub(crate) fn adopt(&mut self, cell: HeapCell, payload: Box<dyn Payload>) -> HeapCell {
         self.charge(cell, payload.bytes());
         cell.set_word(1, Value::ZERO);
         cell.set_payload(payload);
-        let list = if self.in_nursery(cell.address()) { &mut self.young_payloads } else { &mut self.old_payloads };
+        let list = if self.in_nursery(cell.address()) {
+            &mut self.young_payloads
+        } else {
+            &mut self.old_payloads
+        };
         list.push(cell);
         cell
     }
@@ -284,7 +306,8 @@ impl Heap {
     /// A number that no other object has, and that stays the same when this one moves.
     pub fn identity(&mut self, cell: HeapCell) -> u64 {
         let is_young = self.in_nursery(cell.address());
-        let identities = if is_young { &mut self.young_identities } else { &mut self.old_identities };
+        let identities =
+            if is_young { &mut self.young_identities } else { &mut self.old_identities };
         *identities.entry(cell.address()).or_insert_with(|| {
             self.next_identity += 0x10;
             self.next_identity

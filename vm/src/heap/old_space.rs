@@ -43,7 +43,14 @@ pub(super) struct OldSpace {
 impl OldSpace {
     pub fn new() -> OldSpace {
         let classes = Box::new(std::array::from_fn(|_| SizeClass::default()));
-        OldSpace { classes, free_blocks: Vec::new(), chunks: Vec::new(), large: Vec::new(), bytes: 0, colour: 0 }
+        OldSpace {
+            classes,
+            free_blocks: Vec::new(),
+            chunks: Vec::new(),
+            large: Vec::new(),
+            bytes: 0,
+            colour: 0,
+        }
     }
 
     /// Room for a cell, and the marks that its header must get.

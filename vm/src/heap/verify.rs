@@ -14,11 +14,22 @@ impl Vm {
         self.visit_all_roots(position, &mut |value| work.push(*value));
         let mut seen = HashSet::new();
         while let Some(value) = work.pop() {
-            assert!(!self.heap.is_young(value), "heap verifier: {value:?} points into the emptied nursery");
-            let Some(cell) = value.as_cell().filter(|cell| seen.insert(cell.address())) else { continue };
-            assert!(!matches!(cell.kind(), Kind::Free | Kind::Moved), "heap verifier: {value:?} was freed");
+            assert!(
+                !self.heap.is_young(value),
+                "heap verifier: {value:?} points into the emptied nursery"
+            );
+            let Some(cell) = value.as_cell().filter(|cell| seen.insert(cell.address())) else {
+                continue;
+            };
+            assert!(
+                !matches!(cell.kind(), Kind::Free | Kind::Moved),
+                "heap verifier: {value:?} was freed"
+            );
             assert!(self.heap.has_valid_marks(cell), "heap verifier: {value:?} has stale marks");
-            assert!(self.shapes.is_live(cell.shape()), "heap verifier: the shape of {value:?} was freed");
+            assert!(
+                self.shapes.is_live(cell.shape()),
+                "heap verifier: the shape of {value:?} was freed"
+            );
             cell.visit_values(|child| work.extend(child.as_cell().map(|_| *child)));
         }
     }

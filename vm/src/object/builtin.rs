@@ -115,7 +115,8 @@ impl Vm {
     /// cells come first, then their shapes, and then their slots.
     pub(crate) fn make_builtin_classes(&mut self) {
         for row in TABLE {
-            let supers = if row.class == row.parent { vec![] } else { vec![self.class(row.parent)] };
+            let supers =
+                if row.class == row.parent { vec![] } else { vec![self.class(row.parent)] };
             let class = self.allocate_class(INTERNAL_SHAPE, supers, row.representation);
             self.classes.push(class);
             self.permanent.push(class.into());

@@ -141,7 +141,13 @@ impl Class {
 
 impl Vm {
     /// `metaclass.new(name, supers, container)`, without the call of `init`.
-    pub fn new_class(&mut self, metaclass: Class, name: Value, supers: &[Value], container: Value) -> Result<Class, Signal> {
+    pub fn new_class(
+        &mut self,
+        metaclass: Class,
+        name: Value,
+        supers: &[Value],
+        container: Value,
+    ) -> Result<Class, Signal> {
         let supers = self.expect_superclasses(supers)?;
         let Some(representation) = super::hierarchy::common_representation(&supers) else {
             let message = "Can't inherit from classes that instantiated different meta-classes.";
@@ -159,7 +165,12 @@ impl Vm {
         classes.ok_or_else(|| self.error(Builtin::VmException, message))
     }
 
-    pub(super) fn allocate_class(&mut self, shape: u32, supers: Vec<Class>, representation: Representation) -> Class {
+    pub(super) fn allocate_class(
+        &mut self,
+        shape: u32,
+        supers: Vec<Class>,
+        representation: Representation,
+    ) -> Class {
         let data = ClassData {
             supers,
             order: (Vec::new(), 0),
@@ -185,7 +196,14 @@ impl Vm {
         self.set_field_as(class, name, value, FieldKind::Plain, false);
     }
 
-    pub fn set_field_as(&mut self, class: Class, name: Name, value: Value, kind: FieldKind, is_private: bool) {
+    pub fn set_field_as(
+        &mut self,
+        class: Class,
+        name: Name,
+        value: Value,
+        kind: FieldKind,
+        is_private: bool,
+    ) {
         let data = class.data();
         let mut changes_lookups = true;
         let position = *data.positions.entry(name).or_insert(data.fields.len());
@@ -195,7 +213,10 @@ impl Vm {
             (field.kind, field.is_private) = (kind, is_private);
         } else {
             let variable = Variable::unassigned();
-            data.fields.push((Field { name, variable: Stable::new(&*variable), kind, is_private }, variable));
+            data.fields.push((
+                Field { name, variable: Stable::new(&*variable), kind, is_private },
+                variable,
+            ));
         }
         let (variable, is_observed) = (data.fields[position].0.variable, data.is_observed);
         self.assign(variable, value);
@@ -212,7 +233,9 @@ impl Vm {
     fn note_custom_field(&mut self, class: Class, name: Name) {
         let known = &self.known;
         let is_list_hook = [known.get, known.set].contains(&name) || known.is_protocol(name);
-        if is_list_hook && [Builtin::List, Builtin::Object].map(|builtin| self.class(builtin)).contains(&class) {
+        if is_list_hook
+            && [Builtin::List, Builtin::Object].map(|builtin| self.class(builtin)).contains(&class)
+        {
             self.plain_list_shape = u32::MAX;
         }
         if name == self.known.set_field {
@@ -225,7 +248,10 @@ impl Vm {
         match self.find_field(class, name).filter(|field| field.kind != FieldKind::Fallback) {
             Some(field) => Ok(field.variable.value()),
             None => {
-                let message = format!("No such field '{name}' in class '{}'.", self.path_of(class.into(), Value::NULL));
+                let message = format!(
+                    "No such field '{name}' in class '{}'.",
+                    self.path_of(class.into(), Value::NULL)
+                );
                 Err(self.error(Builtin::FieldException, message))
             }
         }
@@ -263,7 +289,10 @@ impl Vm {
         };
         let mut capacity = 0;
         if first_inline != 0 {
-            capacity = self.slots_set_by_methods(class).max(class.data().wanted_slots).clamp(least, MAX_INLINE_SLOTS);
+            capacity = self
+                .slots_set_by_methods(class)
+                .max(class.data().wanted_slots)
+                .clamp(least, MAX_INLINE_SLOTS);
         }
         let shape = self.shapes.root(Shape::root(class, first_inline, capacity));
         class.set_initial_shape(shape);
@@ -276,13 +305,19 @@ impl Vm {
         let mut names = HashSet::new();
         for field in self.lookup_order(class).iter().flat_map(|class| class.fields()) {
             let value = field.variable.value();
-            let Some(method) = value.as_closure().filter(|_| value.is_bound_function()) else { continue };
+            let Some(method) = value.as_closure().filter(|_| value.is_bound_function()) else {
+                continue;
+            };
             let code = method.code().get();
             names.extend((field.kind == FieldKind::Lazy).then_some(field.name));
-            names.extend(code.function().code.iter().filter_map(|instruction| match *instruction {
-                Instruction::SetSlot { object: Register(0), site, .. } => Some(code.site(site).name),
-                _ => None,
-            }));
+            names.extend(code.function().code.iter().filter_map(
+                |instruction| match *instruction {
+                    Instruction::SetSlot { object: Register(0), site, .. } => {
+                        Some(code.site(site).name)
+                    }
+                    _ => None,
+                },
+            ));
         }
         names.len().min(MAX_INLINE_SLOTS.into()) as u16
     }

@@ -104,9 +104,14 @@ impl Partial {
 
 impl Vm {
     #[inline]
-    pub(crate) fn new_closure(&mut self, code: Stable<Code>, captures: impl Iterator<Item = Value>) -> Value {
+    pub(crate) fn new_closure(
+        &mut self,
+        code: Stable<Code>,
+        captures: impl Iterator<Item = Value>,
+    ) -> Value {
         let detail = if code.function().is_bound { BOUND } else { 0 };
-        let cell = self.heap.allocate(FUNCTION_SHAPE, Kind::Closure, detail, Closure::words_for(&code));
+        let cell =
+            self.heap.allocate(FUNCTION_SHAPE, Kind::Closure, detail, Closure::words_for(&code));
         cell.set_word(1, Value::ZERO);
         cell.set_raw(CODE, code.address());
         captures.enumerate().for_each(|(index, value)| cell.set_word(CAPTURES + index, value));
@@ -114,8 +119,14 @@ impl Vm {
     }
 
     /// A built-in function. `container` is its class or module.
-    pub fn new_native(&mut self, native: &'static Native, is_bound: bool, container: Value) -> Value {
-        let header = Header::new(FUNCTION_SHAPE, Kind::Native, if is_bound { BOUND } else { 0 }, SCRIPT + 1);
+    pub fn new_native(
+        &mut self,
+        native: &'static Native,
+        is_bound: bool,
+        container: Value,
+    ) -> Value {
+        let header =
+            Header::new(FUNCTION_SHAPE, Kind::Native, if is_bound { BOUND } else { 0 }, SCRIPT + 1);
         let cell = self.heap.allocate_old(header, SCRIPT + 1);
         let address = Value::from_address(std::ptr::from_ref(native) as usize);
         cell.slice(1, SCRIPT).copy_from_slice(&[Value::ZERO, address, container, Value::NULL]);
@@ -125,7 +136,8 @@ impl Vm {
     /// Gives a class built-in methods. Each checks the class of its own receiver.
     pub fn add_methods(&mut self, class: Class, natives: &'static [Native]) {
         for native in natives {
-            let (name, method) = (self.intern(native.name), self.new_native(native, true, class.into()));
+            let (name, method) =
+                (self.intern(native.name), self.new_native(native, true, class.into()));
             self.set_field(class, name, method);
         }
     }

@@ -14,7 +14,10 @@ pub(crate) struct Intersection {
 
 /// The representation of a class with these superclasses, unless two of them conflict.
 pub(super) fn common_representation(supers: &[Class]) -> Option<Representation> {
-    let mut special = supers.iter().map(|class| class.representation()).filter(|&found| found != Representation::Object);
+    let mut special = supers
+        .iter()
+        .map(|class| class.representation())
+        .filter(|&found| found != Representation::Object);
     match special.next() {
         Some(first) => special.all(|other| other == first).then_some(first),
         None if supers.is_empty() => Some(Representation::None),
@@ -57,9 +60,12 @@ impl Vm {
         let inherited = linearise(class);
         let mut order = Vec::with_capacity(inherited.len());
         let mut applicable: Vec<_> = self.intersections.iter().rev().collect();
-        applicable.retain(|intersection| intersection.members.iter().all(|member| inherited.contains(member)));
+        applicable.retain(|intersection| {
+            intersection.members.iter().all(|member| inherited.contains(member))
+        });
         for &ancestor in &inherited {
-            let here = applicable.extract_if(.., |intersection| intersection.members.contains(&ancestor));
+            let here =
+                applicable.extract_if(.., |intersection| intersection.members.contains(&ancestor));
             order.extend(here.map(|intersection| intersection.fields));
             order.push(ancestor);
         }
@@ -95,7 +101,8 @@ impl Vm {
 
     /// `class.set_supers(supers)`.
     pub fn set_supers(&mut self, class: Class, supers: &[Value]) -> Result<(), Signal> {
-        let supers = supers.iter().map(|&value| self.expect_class(value)).collect::<Result<Vec<_>, _>>()?;
+        let supers =
+            supers.iter().map(|&value| self.expect_class(value)).collect::<Result<Vec<_>, _>>()?;
         let problem = if self.is_builtin_class(class) {
             "A built-in class cannot be recomposed."
         } else if supers.iter().any(|&parent| linearise(parent).contains(&class)) {

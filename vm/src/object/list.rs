@@ -48,7 +48,11 @@ impl ListKind {
     /// The narrowest kind that can hold the elements of all these kinds.
     pub fn common(mut kinds: impl Iterator<Item = ListKind>) -> ListKind {
         let first = kinds.next().unwrap_or(ListKind::Ints);
-        if first == ListKind::Values || kinds.all(|kind| kind == first) { first } else { ListKind::Values }
+        if first == ListKind::Values || kinds.all(|kind| kind == first) {
+            first
+        } else {
+            ListKind::Values
+        }
     }
 
     /// The detail of the storage array.
@@ -63,7 +67,9 @@ impl ListKind {
             ListKind::Values => Some(value),
             ListKind::Ints => value.is_small().then_some(value),
             // SAFETY: the word is only ever stored in a raw array, and read back as a double.
-            ListKind::Floats => value.as_float().map(|number| unsafe { Value::from_bits(number.to_bits()) }),
+            ListKind::Floats => {
+                value.as_float().map(|number| unsafe { Value::from_bits(number.to_bits()) })
+            }
         }
     }
 }
@@ -195,11 +201,18 @@ impl List {
     pub fn insert(self, vm: &mut Vm, position: usize, values: &[Value]) {
         let (length, count) = (self.len(), values.len());
         if length == 0 && values.iter().any(|&value| self.kind().encode(value).is_none()) {
-            self.set_kind_while_empty(vm, ListKind::common(values.iter().copied().map(ListKind::of)));
+            self.set_kind_while_empty(
+                vm,
+                ListKind::common(values.iter().copied().map(ListKind::of)),
+            );
         }
         if position < length - position {
             if self.0.count(START) < count {
-                self.move_to_new_storage(&mut vm.heap, length + count, self.capacity().min(2 * length));
+                self.move_to_new_storage(
+                    &mut vm.heap,
+                    length + count,
+                    self.capacity().min(2 * length),
+                );
             }
             self.shift_start(-(count as isize));
             self.places(length + count).copy_within(count..count + position, 0);
@@ -224,7 +237,10 @@ impl List {
         match source {
             [] => {}
             [only] => copy.stored().fill(*only),
-            _ => copy.stored().chunks_exact_mut(source.len()).for_each(|part| part.copy_from_slice(source)),
+            _ => copy
+                .stored()
+                .chunks_exact_mut(source.len())
+                .for_each(|part| part.copy_from_slice(source)),
         }
         copy
     }

@@ -53,7 +53,10 @@ pub(crate) struct CachedLookup {
 pub(crate) type LookupCache = Box<[CachedLookup; CACHE_ENTRIES]>;
 
 pub(crate) fn empty_cache() -> LookupCache {
-    Box::new([CachedLookup { key: 0, name: Value::ZERO, access: Access::Read, lookup: Lookup::Missing }; CACHE_ENTRIES])
+    Box::new(
+        [CachedLookup { key: 0, name: Value::ZERO, access: Access::Read, lookup: Lookup::Missing };
+            CACHE_ENTRIES],
+    )
 }
 
 impl Vm {
@@ -79,7 +82,8 @@ impl Vm {
     #[inline(always)]
     pub fn lookup(&mut self, shape: u32, name: Name, access: Access) -> Lookup {
         let key = self.lookup_key(shape);
-        let mixed = (name.value().bits() as u32 ^ shape << 12 ^ access as u32).wrapping_mul(0x9e37_79b1);
+        let mixed =
+            (name.value().bits() as u32 ^ shape << 12 ^ access as u32).wrapping_mul(0x9e37_79b1);
         let index = (mixed >> (32 - CACHE_ENTRIES.ilog2())) as usize;
         let cached = self.lookups[index];
         if cached.key == key && cached.name == name.value() && cached.access == access {
@@ -106,14 +110,18 @@ impl Vm {
             return Lookup::Own(place);
         }
         let known = &self.known;
-        let is_computed = class == self.class(Builtin::Func) && [known.name, known.container, known.num_params].contains(&name);
+        let is_computed = class == self.class(Builtin::Func)
+            && [known.name, known.container, known.num_params].contains(&name);
         if self.shapes[shape].is_dictionary || is_computed && !is_write {
             return Lookup::Dynamic;
         }
         if !is_write {
             return self.lookup_in_class(class, name, access);
         }
-        if [Builtin::Int, Builtin::Float, Builtin::String].map(|builtin| self.class(builtin)).contains(&class) {
+        if [Builtin::Int, Builtin::Float, Builtin::String]
+            .map(|builtin| self.class(builtin))
+            .contains(&class)
+        {
             return Lookup::Dynamic;
         }
         let place = self.shapes[shape].place(self.shapes[shape].slots);
@@ -124,7 +132,9 @@ impl Vm {
     pub(super) fn lookup_in_class(&self, class: Class, name: Name, access: Access) -> Lookup {
         match self.find_field(class, name) {
             Some(field) if field.kind == FieldKind::Lazy => Lookup::Lazy(field.variable),
-            Some(field) if field.kind == FieldKind::Plain || access != Access::Find => Lookup::Field(field.variable),
+            Some(field) if field.kind == FieldKind::Plain || access != Access::Find => {
+                Lookup::Field(field.variable)
+            }
             _ if name == self.known.instance_of => Lookup::Class,
             _ => Lookup::Missing,
         }
@@ -136,10 +146,13 @@ impl Vm {
         let (hook, is_overridden) = match access {
             Access::Find | Access::Get => return None,
             Access::Read | Access::ReadOnSelf if known.is_protocol(name) => return None,
-            Access::Write | Access::WriteOnSelf => (known.set_slot, self.overrides(class, known.set_slot)),
-            Access::Read | Access::ReadOnSelf => {
-                (known.get_slot, self.overrides(class, known.get_slot) || self.overrides(class, known.find_slot))
+            Access::Write | Access::WriteOnSelf => {
+                (known.set_slot, self.overrides(class, known.set_slot))
             }
+            Access::Read | Access::ReadOnSelf => (
+                known.get_slot,
+                self.overrides(class, known.get_slot) || self.overrides(class, known.find_slot),
+            ),
         };
         is_overridden.then(|| self.find_field(class, hook)).flatten().map(|field| field.variable)
     }

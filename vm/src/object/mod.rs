@@ -2,8 +2,9 @@
 
 mod builtin;
 pub mod class;
-mod hierarchy;
 pub mod function;
+pub mod generator;
+mod hierarchy;
 pub mod list;
 pub mod lookup;
 pub mod module;
@@ -16,6 +17,7 @@ mod variable;
 pub use builtin::Builtin;
 pub use class::{Class, Field, FieldKind, Representation};
 pub use function::{Closure, NativeFunction, Partial};
+pub use generator::Generator;
 pub(crate) use hierarchy::Intersection;
 pub use list::{List, ListKind};
 pub use module::Module;

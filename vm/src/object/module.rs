@@ -87,8 +87,14 @@ impl Vm {
         let header = Header::new(shape, Kind::Module, 0, PAYLOAD_CELL_WORDS);
         let module = Module(self.heap.allocate_old_payload(header, PAYLOAD_CELL_WORDS, data));
         self.permanent.push(module.into());
-        for (slot, text) in [("name", Some(name)), ("container", None), ("src_path", Some(src_path)), ("mod_id", Some(id))] {
-            let (slot, value) = (self.intern(slot), text.map_or(Value::NULL, |text| self.intern(text).value()));
+        for (slot, text) in [
+            ("name", Some(name)),
+            ("container", None),
+            ("src_path", Some(src_path)),
+            ("mod_id", Some(id)),
+        ] {
+            let (slot, value) =
+                (self.intern(slot), text.map_or(Value::NULL, |text| self.intern(text).value()));
             self.store_slot(module.0, slot, value);
         }
         self.define(module, "null", Value::NULL);
@@ -150,7 +156,9 @@ impl Vm {
             return Ok(module);
         }
         let loaded = self.library.clone().load(self, id)?;
-        loaded.ok_or_else(|| self.error(Builtin::ImportException, format!("Unable to import '{id}'.")))
+        loaded.ok_or_else(|| {
+            self.error(Builtin::ImportException, format!("Unable to import '{id}'."))
+        })
     }
 
     /// Creates or assigns a definition.
@@ -169,18 +177,29 @@ impl Vm {
         if module.data().lazy.contains_key(&name) {
             return Err(Signal::Defer);
         }
-        let message = format!("Definition '{name}' unassigned in '{}'.", self.name_text(module.into()));
+        let message =
+            format!("Definition '{name}' unassigned in '{}'.", self.name_text(module.into()));
         Err(self.error(Builtin::ModDefnException, message))
     }
 
     /// `module.set_defn(name, value)`.
-    pub fn set_definition(&mut self, module: Module, name: Name, value: Value) -> Result<(), Signal> {
+    pub fn set_definition(
+        &mut self,
+        module: Module,
+        name: Name,
+        value: Value,
+    ) -> Result<(), Signal> {
         self.expect_definition(module, name).map(|variable| self.assign(variable, value))
     }
 
-    fn expect_definition(&mut self, module: Module, name: Name) -> Result<Stable<Variable>, Signal> {
+    fn expect_definition(
+        &mut self,
+        module: Module,
+        name: Name,
+    ) -> Result<Stable<Variable>, Signal> {
         module.variable(name).ok_or_else(|| {
-            let message = format!("No such definition '{name}' in '{}'.", self.name_text(module.into()));
+            let message =
+                format!("No such definition '{name}' in '{}'.", self.name_text(module.into()));
             self.error(Builtin::ModDefnException, message)
         })
     }

@@ -39,7 +39,15 @@ pub struct Shape {
 
 impl Shape {
     pub(crate) fn root(class: Class, first_inline: u16, inline_capacity: u16) -> Shape {
-        Shape { class, last: None, slots: 0, first_inline, inline_capacity, is_dictionary: false, transitions: 0 }
+        Shape {
+            class,
+            last: None,
+            slots: 0,
+            first_inline,
+            inline_capacity,
+            is_dictionary: false,
+            transitions: 0,
+        }
     }
 
     /// The place of the slot that was added after `index` others.
@@ -117,7 +125,8 @@ impl Shapes {
             return None;
         }
         parent.transitions += 1;
-        let shape = Shape { last: Some((from, name)), slots: parent.slots + 1, transitions: 0, ..*parent };
+        let shape =
+            Shape { last: Some((from, name)), slots: parent.slots + 1, transitions: 0, ..*parent };
         let number = self.add(shape);
         self.transitions.insert((from, Some(name)), number);
         Some(number)
@@ -168,7 +177,9 @@ impl Shapes {
         for (number, entry) in self.shapes.iter_mut().enumerate() {
             let Some(shape) = entry else { continue };
             shape.transitions = 0;
-            let is_initial = || is_live(shape.class.into()) && shape.class.initial_shape() == Some(number as u32);
+            let is_initial = || {
+                is_live(shape.class.into()) && shape.class.initial_shape() == Some(number as u32)
+            };
             if !self.marks[number] && !is_initial() {
                 *entry = None;
                 self.free.push(number as u32);
@@ -177,7 +188,11 @@ impl Shapes {
         self.roots.retain(|_, root| self.shapes[*root as usize].is_some());
         self.transitions.retain(|&(from, _), to| {
             let is_kept = self.shapes[*to as usize].is_some();
-            self.shapes[from as usize].as_mut().filter(|_| is_kept).map(|shape| shape.transitions += 1).is_some()
+            self.shapes[from as usize]
+                .as_mut()
+                .filter(|_| is_kept)
+                .map(|shape| shape.transitions += 1)
+                .is_some()
         });
     }
 }
@@ -187,7 +202,9 @@ impl Place {
     pub(crate) fn locate(self, object: HeapCell) -> (HeapCell, usize) {
         match self {
             Place::Inline(word) => (object, word.into()),
-            Place::Overflow(index) => (object.child(1), crate::heap::ARRAY_ELEMENTS + usize::from(index)),
+            Place::Overflow(index) => {
+                (object.child(1), crate::heap::ARRAY_ELEMENTS + usize::from(index))
+            }
         }
     }
 

@@ -37,13 +37,23 @@ impl Vm {
     }
 
     #[inline]
-    pub(crate) fn read_as(&mut self, lookup: Lookup, object: Value, name: Name, access: Access) -> Result<Read, Signal> {
+    pub(crate) fn read_as(
+        &mut self,
+        lookup: Lookup,
+        object: Value,
+        name: Name,
+        access: Access,
+    ) -> Result<Read, Signal> {
         Ok(match lookup {
-            Lookup::Own(place) => self.slots_of(object).map_or(Read::Missing, |cell| Read::Stored(place.read(cell))),
+            Lookup::Own(place) => {
+                self.slots_of(object).map_or(Read::Missing, |cell| Read::Stored(place.read(cell)))
+            }
             Lookup::Field(variable) => Read::Stored(variable.value()),
             Lookup::Class => Read::Stored(self.class_of(object).into()),
             Lookup::Missing | Lookup::Private | Lookup::Add(..) => Read::Missing,
-            Lookup::Hook(hook) => Read::Computed(self.new_partial(hook.value(), &[object, name.value()])),
+            Lookup::Hook(hook) => {
+                Read::Computed(self.new_partial(hook.value(), &[object, name.value()]))
+            }
             Lookup::Lazy(function) => {
                 let force = self.builtin("force_lazy_slot")?;
                 Read::Computed(self.new_partial(force, &[object, name.value(), function.value()]))
@@ -56,7 +66,12 @@ impl Vm {
     fn read_dynamic(&mut self, object: Value, name: Name, access: Access) -> Result<Read, Signal> {
         match self.own_slot(object, name) {
             Some(value) => Ok(Read::Stored(value)),
-            None => self.read_as(self.lookup_in_class(self.class_of(object), name, access), object, name, access),
+            None => self.read_as(
+                self.lookup_in_class(self.class_of(object), name, access),
+                object,
+                name,
+                access,
+            ),
         }
     }
 
@@ -77,7 +92,9 @@ impl Vm {
                 let code = closure.code().get();
                 (&code.function().name[..], code.module().into(), code.function().parameters.into())
             }
-            None => function.as_native().map(|native| (native.native().name, native.container(), -1))?,
+            None => {
+                function.as_native().map(|native| (native.native().name, native.container(), -1))?
+            }
         };
         match name {
             _ if name == self.known.name => Some(self.intern(title).value()),
@@ -93,7 +110,8 @@ impl Vm {
             return dictionary.iter().collect();
         }
         let newest_first = self.shapes.slots(cell.shape());
-        let mut slots: Vec<_> = newest_first.map(|(name, place)| (name.value(), place.read(cell))).collect();
+        let mut slots: Vec<_> =
+            newest_first.map(|(name, place)| (name.value(), place.read(cell))).collect();
         slots.reverse();
         slots
     }
@@ -185,10 +203,16 @@ impl Vm {
         let old = self.shapes[self.shape_of(object)];
         let is_same = old.class.representation() == class.representation();
         let is_changeable = |cell: &HeapCell| {
-            matches!(cell.kind(), Kind::Object | Kind::List | Kind::Dict | Kind::Set | Kind::Class | Kind::Foreign)
+            matches!(
+                cell.kind(),
+                Kind::Object | Kind::List | Kind::Dict | Kind::Set | Kind::Class | Kind::Foreign
+            )
         };
         let Some(cell) = object.as_cell().filter(|cell| is_same && is_changeable(cell)) else {
-            return Err(self.error(Builtin::TypeException, "An object cannot change its built-in representation."));
+            return Err(self.error(
+                Builtin::TypeException,
+                "An object cannot change its built-in representation.",
+            ));
         };
         let slots = self.take_slots(cell);
         let root = match old.first_inline {
@@ -202,7 +226,9 @@ impl Vm {
 
     /// `object.clone()`.
     pub fn clone_object(&mut self, object: Value) -> Outcome {
-        let Some(cell) = object.as_cell().filter(|cell| cell.can_have_slots()) else { return Ok(object) };
+        let Some(cell) = object.as_cell().filter(|cell| cell.can_have_slots()) else {
+            return Ok(object);
+        };
         let copy = match cell.kind() {
             Kind::List => super::List(cell).copy(self, 0..super::List(cell).len(), 1).0,
             Kind::Dict | Kind::Set => {
@@ -211,19 +237,23 @@ impl Vm {
                 copy.0
             }
             Kind::Object | Kind::Closure | Kind::Native | Kind::Partial => {
-                let copy = self.heap.allocate(cell.shape(), cell.kind(), cell.detail(), cell.words());
+                let copy =
+                    self.heap.allocate(cell.shape(), cell.kind(), cell.detail(), cell.words());
                 copy.slice(1, cell.words() - 1).copy_from_slice(cell.slice(1, cell.words() - 1));
                 copy
             }
             _ => {
-                let message = format!("An instance of {} cannot be cloned.", self.class_path_of(object));
+                let message =
+                    format!("An instance of {} cannot be cloned.", self.class_path_of(object));
                 return Err(self.error(Builtin::TypeException, message));
             }
         };
         copy.set_shape(cell.shape());
         let overflow = match (self.dictionary_of(cell), cell.word(1).as_cell()) {
             (Some(dictionary), _) => self.clone_object(dictionary.into())?,
-            (None, Some(array)) => self.heap.array_from(array.elements(), array.elements().len(), 0).into(),
+            (None, Some(array)) => {
+                self.heap.array_from(array.elements(), array.elements().len(), 0).into()
+            }
             (None, None) => Value::ZERO,
         };
         copy.set_word(1, overflow);

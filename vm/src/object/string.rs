@@ -90,7 +90,11 @@ impl Str {
     fn write(self, offset: usize, bytes: &[u8]) {
         debug_assert!(offset + bytes.len() <= self.len());
         // SAFETY: the range is inside the string, and no other string includes it yet.
-        unsafe { (self.0.raw(DATA) as *mut u8).add(offset).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
+        unsafe {
+            (self.0.raw(DATA) as *mut u8)
+                .add(offset)
+                .copy_from_nonoverlapping(bytes.as_ptr(), bytes.len())
+        }
     }
 }
 
@@ -137,7 +141,8 @@ impl Names {
             return name;
         }
         let words = words_for(bytes.len());
-        let cell = heap.allocate_old(Header::new(STRING_SHAPE, Kind::String, INTERNED, words), words);
+        let cell =
+            heap.allocate_old(Header::new(STRING_SHAPE, Kind::String, INTERNED, words), words);
         start_inline(cell, bytes.len()).write(0, bytes);
         cell.set_raw(LENGTH, (hash as usize) << 32 | bytes.len());
         let name = Name(cell.into());
@@ -206,7 +211,8 @@ impl Vm {
         let length = lhs.len() + rhs.len();
         let is_view = lhs.0.detail() == VIEW;
         let roomy = is_view.then(|| lhs.0.child(CONTENTS)).filter(|buffer| {
-            buffer.raw(BUFFER_USED) == lhs.len() && length <= ((buffer.count(ARRAY_LENGTH) - 1) * 8).min(MAX_LENGTH)
+            buffer.raw(BUFFER_USED) == lhs.len()
+                && length <= ((buffer.count(ARRAY_LENGTH) - 1) * 8).min(MAX_LENGTH)
         });
         let buffer = match roomy {
             Some(buffer) => buffer,

@@ -116,20 +116,28 @@ impl Table {
             return Err(UserKey);
         }
         let hash = vm.primitive_hash(key).ok_or(UserKey)?;
-        Ok((hash, self.position(vm, hash, |stored| stored == key || primitives_are_equal(stored, key))))
+        Ok((
+            hash,
+            self.position(vm, hash, |stored| stored == key || primitives_are_equal(stored, key)),
+        ))
     }
 
     /// The position of a key that has this hash and passes the test. A position is good until the
     /// next key is added.
     #[inline(always)]
-    pub fn position(self, vm: &Vm, hash: Value, mut matches: impl FnMut(Value) -> bool) -> Option<usize> {
+    pub fn position(
+        self,
+        vm: &Vm,
+        hash: Value,
+        mut matches: impl FnMut(Value) -> bool,
+    ) -> Option<usize> {
         let entries = self.used_entries();
         let mut is_match = |entry: &Entry| entry.hash == hash && matches(entry.key);
         match self.index() {
             None => entries.iter().position(is_match),
-            Some(index) => {
-                index.find(vm.scramble(hash), |&at| is_match(&entries[at as usize])).map(|&at| at as usize)
-            }
+            Some(index) => index
+                .find(vm.scramble(hash), |&at| is_match(&entries[at as usize]))
+                .map(|&at| at as usize),
         }
     }
 
@@ -150,13 +158,16 @@ impl Table {
         self.unshare(vm);
         let entries = self.used_entries();
         if let Some(index) = self.index()
-            && let Ok(found) = index.find_entry(vm.scramble(entries[position].hash), |&at| at as usize == position)
+            && let Ok(found) =
+                index.find_entry(vm.scramble(entries[position].hash), |&at| at as usize == position)
         {
             found.remove();
         }
-        entries[position] = Entry { hash: Value::UNASSIGNED, key: Value::UNASSIGNED, value: Value::ZERO };
+        entries[position] =
+            Entry { hash: Value::UNASSIGNED, key: Value::UNASSIGNED, value: Value::ZERO };
         let first = self.0.count(FIRST);
-        let deleted = entries[first..].iter().take_while(|entry| entry.key == Value::UNASSIGNED).count();
+        let deleted =
+            entries[first..].iter().take_while(|entry| entry.key == Value::UNASSIGNED).count();
         self.0.set_word(FIRST, Value::count(first + deleted));
         self.0.set_word(LENGTH, Value::count(self.len() - 1));
         if entries.len() > MAX_SEARCHED_ENTRIES && self.len() < entries.len() / 8 {
@@ -181,7 +192,9 @@ impl Table {
         vm.heap.barrier(&entries[position].key, key);
         vm.heap.barrier(&entries[position].value, value);
         if let Some(index) = self.index() {
-            index.insert_unique(vm.scramble(hash), position as u32, |&at| vm.scramble(entries[at as usize].hash));
+            index.insert_unique(vm.scramble(hash), position as u32, |&at| {
+                vm.scramble(entries[at as usize].hash)
+            });
         }
     }
 
@@ -220,7 +233,7 @@ impl Table {
     /// The state of a generator of the entries as they are now, for [`Table::next_entry`].
     pub fn snapshot(self, vm: &Vm) -> [Value; 3] {
         // A call that takes one value is over before anything can change.
-        if vm.is_call_resumable() {
+        if vm.is_call_resumable {
             self.0.set_detail(self.0.detail() | SHARED);
         }
         [self.0.word(ENTRIES), self.0.word(FIRST), self.0.word(USED)]

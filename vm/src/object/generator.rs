@@ -1,0 +1,224 @@
+//! First-class generators. Each owns a stack, which starts as small as it can and grows by moving.
+//!
+//! ```text
+//! word 4   the bottom frame of its stack
+//! word 5   the limit of its stack
+//! word 6   its status
+//! word 7   while it runs, the limit of the stack that called `next`
+//! ```
+//!
+//! `next` links the bottom frame to its own caller, as any call would. So while a generator runs,
+//! the collector, backtraces and exceptions pass from one stack to the other without noticing.
+
+use super::{Builtin, cell_view};
+use crate::code::Continuation;
+use crate::heap::{Kind, Payload};
+use crate::interpreter::{GENERATOR_BODY, GENERATOR_SELF};
+use crate::stack::{self, Frame, HEADER_BYTES, LiveFrame, Position, STACK_BYTES};
+use crate::{Signal, Stable, Value, Vm};
+
+pub const BOTTOM: usize = 4;
+pub const LIMIT: usize = 5;
+pub const STATUS: usize = 6;
+pub const OUTER_LIMIT: usize = 7;
+const WORDS: usize = 8;
+
+/// How many generators may be running, each inside the `next` of the one before.
+const MAX_NESTING: u64 = 200_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Suspended,
+    Running,
+    New,
+    Finished,
+}
+
+cell_view!(Generator, as_generator, Generator);
+
+struct GeneratorStack {
+    /// The frames, and then one word for the depth of nesting, at the stack's limit.
+    memory: Box<[u64]>,
+}
+
+impl GeneratorStack {
+    fn with_room(bytes: usize) -> GeneratorStack {
+        GeneratorStack { memory: vec![0; bytes / 8 + 1].into() }
+    }
+
+    fn bottom(&mut self) -> Frame {
+        // SAFETY: the memory has room for a header and the bottom frame.
+        unsafe { Frame::at(self.memory.as_mut_ptr() as usize + HEADER_BYTES) }
+    }
+
+    fn room(&self) -> usize {
+        (self.memory.len() - 1) * 8
+    }
+}
+
+impl Payload for GeneratorStack {
+    fn visit_values(&mut self, visit: &mut dyn FnMut(&mut Value)) {
+        // A generator that runs is in the chain of active frames, and a finished one has no frames.
+        let bottom = self.bottom();
+        if bottom.raw(stack::RESUME) != 0 && !bottom.has_caller() {
+            LiveFrame::at(bottom.resumed())
+                .for_each_reachable(|_| true, |frame| frame.visit_values(visit));
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        size_of::<GeneratorStack>() + self.room()
+    }
+}
+
+impl Generator {
+    pub fn status(self) -> Status {
+        [Status::Suspended, Status::Running, Status::New, Status::Finished][self.0.raw(STATUS)]
+    }
+
+    pub fn bottom(self) -> Frame {
+        self.stack().bottom()
+    }
+
+    fn stack<'a>(self) -> &'a mut GeneratorStack {
+        // SAFETY: a generator's cell owns a `GeneratorStack`, and no caller keeps the borrow.
+        unsafe { &mut *self.0.payload().cast() }
+    }
+
+    /// Copies into the cell what compiled code needs to know of the stack.
+    fn publish_stack(self) {
+        let bottom = self.bottom().address();
+        self.0.set_raw(BOTTOM, bottom);
+        self.0.set_raw(LIMIT, bottom - HEADER_BYTES + self.stack().room());
+    }
+}
+
+impl Vm {
+    /// A `Generator` of the results of calling `body` with no arguments.
+    pub fn new_generator(&mut self, body: Value) -> Value {
+        let code = self.generator_code();
+        let body_bytes =
+            body.as_closure().map_or(0, |closure| HEADER_BYTES + closure.code().frame_bytes);
+        let memory = GeneratorStack::with_room(HEADER_BYTES + code.frame_bytes + body_bytes);
+        let shape = self.initial_shape(self.class(Builtin::Generator));
+        let cell = self.heap.allocate(shape, Kind::Generator, 0, WORDS);
+        let generator = Generator(self.heap.adopt(cell, Box::new(memory)));
+        generator.publish_stack();
+        cell.set_raw(STATUS, Status::New as usize);
+        let bottom = generator.bottom();
+        bottom.set(GENERATOR_BODY, body);
+        bottom.set(GENERATOR_SELF, cell.into());
+        bottom.set_raw(stack::RESUME, code.entry.get().address());
+        cell.into()
+    }
+
+    /// `generator.next()`: goes over to the generator's stack.
+    pub(crate) fn enter_generator(
+        &mut self,
+        caller: Frame,
+        continuation: Stable<Continuation>,
+        generator: Value,
+    ) -> Result<Position, Signal> {
+        let generator =
+            generator.as_generator().ok_or_else(|| self.type_error("Generator", generator))?;
+        match generator.status() {
+            Status::Suspended => {}
+            Status::Finished => return Err(Signal::Fail),
+            Status::Running => {
+                return Err(self.error(Builtin::VmException, "The generator is already running."));
+            }
+            Status::New => {
+                // SAFETY: every stack has a word at its limit.
+                let nesting = unsafe { *(self.stack_limit as *const u64) } + 1;
+                if nesting > MAX_NESTING {
+                    return Err(self.stack_overflow());
+                }
+                generator.stack().memory.last_mut().into_iter().for_each(|word| *word = nesting);
+            }
+        }
+        generator.0.set_raw(STATUS, Status::Running as usize);
+        generator
+            .0
+            .set_raw(OUTER_LIMIT, std::mem::replace(&mut self.stack_limit, generator.0.raw(LIMIT)));
+        let bottom = generator.bottom();
+        bottom.set_raw(stack::CALLER, caller.address());
+        bottom.set_raw(stack::CONTINUATION, continuation.address());
+        Ok(bottom.resumed())
+    }
+
+    /// The `Suspend` instruction.
+    pub(crate) fn suspend_generator(
+        &mut self,
+        at: Position,
+        generator: Generator,
+        value: Value,
+    ) -> Position {
+        let next = at.frame.give(value);
+        at.frame.set_raw(stack::RESUME, at.anchor.next().address());
+        at.frame.set_raw(stack::CONTINUATION, 0);
+        generator.0.set_raw(STATUS, Status::Suspended as usize);
+        self.stack_limit = generator.0.raw(OUTER_LIMIT);
+        self.heap.touch(generator.0);
+        next
+    }
+
+    /// The `Finish` instruction.
+    pub(crate) fn finish_generator(&mut self, generator: Generator) {
+        generator.bottom().set_raw(stack::RESUME, 0);
+        generator.0.set_raw(STATUS, Status::Finished as usize);
+        self.stack_limit = generator.0.raw(OUTER_LIMIT);
+    }
+
+    /// Whether the running frame is on the stack of a first-class generator.
+    pub fn is_on_generator_stack(&mut self) -> bool {
+        self.stack_limit != self.stacks[self.host_depth - 1].limit()
+    }
+
+    /// Moves the running generator's stack to where it has `more` bytes, and gives the new address
+    /// of the running frame. Raises if this is the main stack, or the generator's is as large.
+    pub(crate) fn grow_stack(&mut self, running: LiveFrame, more: usize) -> Result<Frame, Signal> {
+        if !self.is_on_generator_stack() {
+            return Err(self.stack_overflow());
+        }
+        let mut bottom = running.frame;
+        while bottom.function().as_closure().is_some() {
+            bottom = bottom.caller();
+        }
+        let generator =
+            bottom.get(GENERATOR_SELF).as_generator().expect("a generator's stack knows its owner");
+        let room = generator.stack().room();
+        if room + more > STACK_BYTES {
+            return Err(self.stack_overflow());
+        }
+        let mut moved = GeneratorStack::with_room((room + room / 2 + more).min(STACK_BYTES) & !7);
+        let (old, last) = (&generator.stack().memory, moved.memory.len() - 1);
+        moved.memory[..room / 8].copy_from_slice(&old[..room / 8]);
+        moved.memory[last] = old[room / 8];
+
+        let distance = moved.bottom().address().wrapping_sub(bottom.address());
+        // SAFETY: the frame was copied, so its twin is that far away.
+        let twin = |frame: Frame| unsafe { Frame::at(frame.address().wrapping_add(distance)) };
+        running.for_each_reachable(
+            |frame| frame == bottom,
+            |LiveFrame { frame, code, live }| {
+                let handles =
+                    code.handles_in(live).filter(|&handle| frame.suspended(handle).is_some());
+                let links = [
+                    (stack::CALLER, frame != bottom),
+                    (stack::ROOT, code.is_generator),
+                    (stack::TOP, code.is_generator),
+                ];
+                let links =
+                    links.into_iter().filter_map(|(offset, is_link)| is_link.then_some(offset));
+                for offset in handles.map(stack::offset_of).chain(links) {
+                    twin(frame).set_raw(offset, frame.raw(offset).wrapping_add(distance) & !1);
+                }
+            },
+        );
+        self.heap.charge(generator.0, moved.room() - room);
+        *generator.stack() = moved;
+        generator.publish_stack();
+        self.stack_limit = generator.0.raw(LIMIT);
+        Ok(twin(running.frame))
+    }
+}
