@@ -51,10 +51,8 @@ impl Vm {
             self.backtrace_holder(exception).and_then(|cell| cell.word(BACKTRACE).as_cell());
         let call = |pair: &[Value]| {
             // SAFETY: `attach_backtrace` stored an anchor's address there.
-            CallInfo {
-                function: pair[0],
-                anchor: unsafe { Stable::from_address(pair[1].bits() as usize) },
-            }
+            let anchor = unsafe { Stable::from_address(pair[1].bits() as usize) };
+            CallInfo { function: pair[0], anchor }
         };
         array.map_or(Vec::new(), |array| array.elements().chunks_exact(2).map(call).collect())
     }

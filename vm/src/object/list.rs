@@ -66,9 +66,10 @@ impl ListKind {
         match self {
             ListKind::Values => Some(value),
             ListKind::Ints => value.is_small().then_some(value),
-            // SAFETY: the word is only ever stored in a raw array, and read back as a double.
             ListKind::Floats => {
-                value.as_float().map(|number| unsafe { Value::from_bits(number.to_bits()) })
+                let bits = value.as_float()?.to_bits();
+                // SAFETY: the word is only ever stored in a raw array, and read back as a double.
+                Some(unsafe { Value::from_bits(bits) })
             }
         }
     }

@@ -63,9 +63,9 @@ impl Vm {
         self.heap.allocate_old_payload(header, PAYLOAD_CELL_WORDS, payload).into()
     }
 
-    /// The payload of an object from `new_foreign`, if it is a `T`. The borrow is tied to `object`,
-    /// not to the VM, so that it can be held while allocating. Hold one at a time.
-    pub fn foreign<'a, T: Payload>(&mut self, object: &'a Value) -> Option<&'a mut T> {
+    /// The payload of an object from `new_foreign`, if it is a `T`. The borrow is not tied to the
+    /// VM, so that it can be held while allocating. Hold one at a time, and none across a collection.
+    pub fn foreign<'a, T: Payload>(&mut self, object: Value) -> Option<&'a mut T> {
         let cell = object.cell_of(Kind::Foreign)?;
         self.heap.touch(cell);
         // SAFETY: a foreign cell owns its payload, which lives until the next collection at least.
