@@ -183,7 +183,7 @@ impl Width {
 pub enum Region {
     /// Never written once the object exists.
     Frozen,
-    /// VM frames. Only the last ops of a trace store there.
+    /// VM frames.
     Stack,
     /// The shape of an object, and its overflow array.
     Shape,
@@ -198,6 +198,8 @@ pub enum Region {
     Table,
     /// The state of a first-class generator, and the limit of the running stack.
     Generator,
+    /// The frames of a first-class generator that the trace has entered.
+    GeneratorStack,
     /// May change at any time: every load is made.
     Volatile,
 }
@@ -209,7 +211,13 @@ pub struct Regions(u16);
 impl Regions {
     pub const NONE: Regions = Regions(0);
     /// All that library code can change.
-    pub const HEAP: Regions = Regions(!Regions::NONE.with(Region::Frozen).with(Region::Stack).0);
+    pub const HEAP: Regions = Regions::NONE
+        .with(Region::Shape)
+        .with(Region::Slot)
+        .with(Region::List)
+        .with(Region::Element)
+        .with(Region::Variable)
+        .with(Region::Table);
 
     pub const fn with(self, region: Region) -> Regions {
         Regions(self.0 | 1 << region as u16)

@@ -131,7 +131,10 @@ impl Vm {
         loop {
             let next = match self.run_quickly(Cursor::at(position)) {
                 (at, Stop::Execute) => self.step_and_warm(at),
-                (at, Stop::Pause) => self.pause(at),
+                // If nothing came of the pause, move on, or a `Loop` would pause again.
+                (at, Stop::Pause) => self
+                    .pause(at)
+                    .and_then(|next| if next == at { self.step_and_warm(at) } else { Ok(next) }),
                 (at, Stop::Raised(signal)) => self.unwind(at, signal),
             };
             match next {
