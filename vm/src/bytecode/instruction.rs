@@ -194,8 +194,10 @@ instructions! {
     JumpIfAssigned { src: In, target: Jump };
     /// Jumps to the entry of a switch table that `src`, set by `LoadInt`, selects.
     Switch { src: In, table: Table } => Leaves;
-    /// Marks the head of a loop. Every cycle of jumps and resumptions passes through one: it is
-    /// where the VM counts passes, collects garbage and notices Ctrl-C.
+    /// Marks the head of a loop. It is where the VM counts passes, collects garbage and notices
+    /// Ctrl-C. Every cycle passes through one, unless it only goes back to the next operand of an
+    /// alternation, or to an operator or index: those almost never generate, so their `Resume` has
+    /// no `Loop` before it, and does the polling itself.
     Loop {};
 
     Return { src: In } => Leaves;

@@ -7,7 +7,8 @@
 //!
 //! Parameters come first, then the `*rest` list if there is one. A parameter with no argument, and
 //! any register that some path reads before writing, starts out *unassigned*. Only `CheckAssigned`,
-//! `JumpIfAssigned` and `NewCell` may be given an unassigned register.
+//! `JumpIfAssigned`, `NewCell` and the captures of `NewClosure` may be given an unassigned
+//! register. So `GetCapture` may give one.
 //!
 //! # Generators
 //!
