@@ -39,7 +39,7 @@ impl<'a> Generator<'_, 'a> {
             if self.is_variable(*value) && (!are_all_plain || overwritten.contains(*value)) {
                 *value = self.copy_to_temporary(*value);
             }
-            self.target_register(target).inspect(|&register| overwritten.insert(register));
+            self.variable_register(target).inspect(|&register| overwritten.insert(register));
         }
         for (target, src) in targets.iter().zip(values) {
             self.store(target, src, Want::Nowhere);
@@ -52,7 +52,7 @@ impl<'a> Generator<'_, 'a> {
             src = self.copy_to_temporary(src);
         }
         let direct: Option<Vec<_>> =
-            targets.iter().map(|target| self.target_register(target)).collect();
+            targets.iter().map(|target| self.variable_register(target)).collect();
         let parts = direct
             .filter(|_| self.code.region.is_none())
             .unwrap_or_else(|| targets.iter().map(|_| self.temporaries.single()).collect());
@@ -62,13 +62,6 @@ impl<'a> Generator<'_, 'a> {
             self.store(target, part, Want::Nowhere);
         }
         src
-    }
-
-    fn target_register(&self, target: &Expr) -> Option<Register> {
-        match target.kind {
-            Kind::Variable(id) => self.plain_register(id),
-            _ => None,
-        }
     }
 
     /// Assigns the value in `src` to a target, and gives a register that still has that value.

@@ -73,7 +73,7 @@ struct LabelState {
 #[derive(Default)]
 pub struct Code<'a> {
     pub main: Vec<Entry<'a>>,
-    /// The code that resumes generators. It goes last, so that success falls through.
+    /// Code that only failure reaches. It goes last, so that success falls through.
     pub stubs: Vec<Entry<'a>>,
     pub sites: Vec<Site>,
     pub regions: Vec<Region>,
@@ -131,6 +131,16 @@ impl<'a> Code<'a> {
         self.may_reach(label);
         self.assigned = self.labels[label.0 as usize].assigned.take();
         self.push(Op::Label(label));
+    }
+
+    /// What is assigned on all the ways to a label that has not been placed, if there are any.
+    pub fn assigned_at(&self, label: Label) -> Option<&Assigned> {
+        self.labels[label.0 as usize].assigned.as_ref()
+    }
+
+    /// Moves the code from `main[start]` on, which nothing falls into or out of, to the stubs.
+    pub fn move_out_of_line(&mut self, start: usize) {
+        self.stubs.extend(self.main.drain(start..));
     }
 
     /// Notes that control can go from here to `label`.

@@ -28,7 +28,7 @@ pub struct GotoLabel {
 impl<'a> Generator<'_, 'a> {
     pub(super) fn block(&mut self, lines: &'a [Expr]) {
         let names = self.declare_labels(lines);
-        lines.iter().for_each(|line| self.line(line));
+        self.lines(lines);
         for name in names {
             self.goto_labels.remove(name);
         }

@@ -13,6 +13,7 @@ mod calls;
 mod choice;
 mod code;
 mod exceptions;
+mod lines;
 mod loops;
 mod operands;
 mod operators;
@@ -114,6 +115,8 @@ struct Generator<'m, 'a> {
     has_jumped_ahead: bool,
     finallies: Vec<Finally>,
     may_yield: bool,
+    /// Whether this is the copy of some lines that runs after an assignment has failed.
+    is_cautious: bool,
 }
 
 impl<'m, 'a> Generator<'m, 'a> {
@@ -169,6 +172,7 @@ impl<'m, 'a> Generator<'m, 'a> {
             has_jumped_ahead: false,
             finallies: Vec::new(),
             may_yield: true,
+            is_cautious: false,
         })
     }
 
@@ -304,13 +308,6 @@ impl<'m, 'a> Generator<'m, 'a> {
             self.suspension = suspension;
         }
         result
-    }
-
-    /// A bounded expression after which the next runs, whether or not it succeeds.
-    fn line(&mut self, node: &'a Expr) {
-        let next = self.code.label();
-        self.bounded(node, next, Want::Nowhere);
-        self.code.place_label(next);
     }
 
     #[inline(never)]

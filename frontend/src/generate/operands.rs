@@ -107,11 +107,8 @@ impl<'a> Generator<'_, 'a> {
         for (at, operand) in nodes.iter().enumerate().skip(from) {
             operand.search(|node| {
                 let mut assigns = |target: &Expr| {
-                    if let Kind::Variable(id) = target.kind {
-                        effects
-                            .assigns
-                            .extend(self.plain_register(id).map(|register| (register, at)));
-                    }
+                    let register = self.variable_register(target);
+                    effects.assigns.extend(register.map(|register| (register, at)));
                 };
                 match &node.kind {
                     Kind::Function(_) => return false,

@@ -170,6 +170,14 @@ impl<'a> Generator<'_, 'a> {
         self.own_register(id).filter(|_| !self.module.variables[id].is_shared())
     }
 
+    /// The same, if the node is such a variable.
+    pub(super) fn variable_register(&self, node: &Expr) -> Option<Register> {
+        match node.kind {
+            Kind::Variable(id) => self.plain_register(id),
+            _ => None,
+        }
+    }
+
     fn register_or_capture(&mut self, id: VariableId, want: Want) -> Register {
         self.own_register(id).unwrap_or_else(|| {
             let (dst, capture) = (self.destination(want), self.capture_number(id));
