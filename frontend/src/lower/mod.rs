@@ -15,10 +15,10 @@ pub use extensions::super_call;
 const MOST_ARGUMENTS: usize = 64;
 
 /// `t += e` copies `t`, so nesting it in its own target doubles the code at each level.
-const MOST_COPIED_NODES: usize = 4_000_000;
+const MOST_UPDATES_IN_TARGET: usize = 6;
 
 pub fn lower(tree: &mut Expr, diagnostics: &mut Vec<Diagnostic>) {
-    Lowerer { surroundings: Surroundings::default(), copied_nodes: 0, diagnostics }.lower(tree);
+    Lowerer { surroundings: Surroundings::default(), diagnostics }.lower(tree);
 }
 
 /// What a node is inside, at any depth.
@@ -31,7 +31,6 @@ struct Surroundings {
 
 struct Lowerer<'a> {
     surroundings: Surroundings,
-    copied_nodes: usize,
     diagnostics: &'a mut Vec<Diagnostic>,
 }
 
@@ -128,14 +127,12 @@ impl Lowerer<'_> {
         let [target] = &targets[..] else {
             return self.error(build, "this operator takes only one target");
         };
-        if self.copied_nodes > MOST_COPIED_NODES {
-            return build.node(Kind::Null);
-        }
-        target.search(|_| {
-            self.copied_nodes += 1;
+        let mut updates = 0;
+        target.search(|node| {
+            updates += usize::from(matches!(node.kind, Kind::Assign { operator: Some(_), .. }));
             true
         });
-        if self.copied_nodes > MOST_COPIED_NODES {
+        if updates > MOST_UPDATES_IN_TARGET {
             return self.error(build, "the target of this assignment is too complex");
         }
         let sum = Kind::Binary { operator, lhs: target.clone().into(), rhs: value.into() };

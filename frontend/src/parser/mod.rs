@@ -110,7 +110,9 @@ impl<'a> Parser<'a> {
     }
 
     fn definition(&mut self) -> Parsed {
+        let start = self.at;
         let line = self.line()?;
+        self.expect_line_end(start)?;
         if is_definition(&line) {
             return Ok(line);
         }
