@@ -18,9 +18,16 @@
 //! Compiled code never collects garbage and never calls compiled code, so there are no stack maps,
 //! interior pointers are safe, and one machine frame serves every trace.
 
+mod display;
+mod meaning;
+mod names;
 mod op;
+mod parse;
+mod verify;
 
 pub use op::*;
+pub use parse::ParseError;
+pub use verify::VerifyError;
 
 /// The value of the op at this index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -32,9 +39,15 @@ impl Ref {
     }
 }
 
-/// An index into [`Trace::exits`]. Several guards may share an exit.
+/// An index into [`Trace::exits`]. No two ops share an exit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ExitId(pub u32);
+
+impl ExitId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
 
 /// Which kind of register holds a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,6 +65,54 @@ pub struct Trace {
     pub end: End,
 }
 
+impl Trace {
+    /// The bits of a constant of either type.
+    pub fn constant(&self, value: Ref) -> Option<i64> {
+        match self[value] {
+            Op::Constant(word) => Some(word),
+            Op::FloatConstant(bits) => Some(bits as i64),
+            _ => None,
+        }
+    }
+
+    pub fn exit_values(&self, exit: ExitId) -> &[Ref] {
+        &self.exits[exit.index()]
+    }
+
+    /// The `Loop` op, if there is one.
+    pub fn loop_start(&self) -> Option<Ref> {
+        self.numbered_ops().find(|(_, op)| matches!(op, Op::Loop)).map(|(start, _)| start)
+    }
+
+    /// Each input, with its position in the parent's exit.
+    pub fn inputs(&self) -> impl Iterator<Item = (Ref, usize)> {
+        self.numbered_ops().filter_map(|(input, op)| match *op {
+            Op::Input(position, _) => Some((input, position as usize)),
+            _ => None,
+        })
+    }
+
+    /// Each phi, with its first value.
+    pub fn phis(&self) -> impl Iterator<Item = (Ref, Ref)> {
+        self.numbered_ops().filter_map(|(phi, op)| match *op {
+            Op::Phi(first, _) => Some((phi, first)),
+            _ => None,
+        })
+    }
+
+    pub fn numbered_ops(&self) -> impl Iterator<Item = (Ref, &Op)> {
+        (0..).map(Ref).zip(&self.ops)
+    }
+}
+
+impl std::ops::Index<Ref> for Trace {
+    type Output = Op;
+
+    fn index(&self, value: Ref) -> &Op {
+        &self.ops[value.index()]
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum End {
     /// Goes back to `Loop`, with a new value for each `Phi`, in order.
@@ -67,6 +128,14 @@ pub enum End {
 }
 
 impl End {
+    pub fn for_each_operand(&self, visit: impl FnMut(Ref)) {
+        match self {
+            End::Repeat(values) | End::Rejoin(values) => values.iter().copied().for_each(visit),
+            &End::Enter { frame, anchor } => [frame, anchor].into_iter().for_each(visit),
+            End::Exit(_) => {}
+        }
+    }
+
     pub fn for_each_operand_mut(&mut self, mut visit: impl FnMut(&mut Ref)) {
         match self {
             End::Repeat(values) | End::Rejoin(values) => values.iter_mut().for_each(visit),

@@ -254,6 +254,41 @@ impl std::hash::Hash for Helper {
     }
 }
 
+/// The one list of each op's operands, for shared and for mutable references.
+macro_rules! visit_operands {
+    ($op:expr, $visit:ident) => {
+        match $op {
+            Op::Constant(_) | Op::FloatConstant(_) | Op::Context | Op::Frame => {}
+            Op::Input(..) | Op::Allocate(_) | Op::Loop => {}
+            Op::Unary(_, value)
+            | Op::BoxFloat(value)
+            | Op::UnboxFloat(value, _)
+            | Op::Phi(value, _) => $visit(value),
+            Op::Binary(_, lhs, rhs)
+            | Op::Checked(_, lhs, rhs, _)
+            | Op::FloatBinary(_, lhs, rhs)
+            | Op::Guard(Test { lhs, rhs, .. }, _) => {
+                $visit(lhs);
+                $visit(rhs);
+            }
+            Op::Select(Test { lhs, rhs, .. }, then, otherwise) => {
+                [lhs, rhs, then, otherwise].into_iter().for_each($visit);
+            }
+            Op::Load(Access { base, index, .. }) => {
+                $visit(base);
+                index.into_iter().for_each($visit);
+            }
+            Op::Store(Access { base, index, .. }, value)
+            | Op::Barrier(Access { base, index, .. }, value) => {
+                $visit(base);
+                $visit(value);
+                index.into_iter().for_each($visit);
+            }
+            Op::Call(_, arguments) => arguments.into_iter().for_each($visit),
+        }
+    };
+}
+
 impl Op {
     /// The type of the result, if there is one. `type_of` gives that of an operand.
     pub fn result(&self, type_of: impl Fn(Ref) -> Option<Type>) -> Option<Type> {
@@ -288,35 +323,24 @@ impl Op {
         }
     }
 
-    /// Visits the operands, but not the values of an exit.
-    pub fn for_each_operand_mut(&mut self, mut visit: impl FnMut(&mut Ref)) {
+    /// Whether the op is needed even if its result is not.
+    pub fn has_effect(&self) -> bool {
         match self {
-            Op::Constant(_) | Op::FloatConstant(_) | Op::Context | Op::Frame => {}
-            Op::Input(..) | Op::Allocate(_) | Op::Loop => {}
-            Op::Unary(_, value)
-            | Op::BoxFloat(value)
-            | Op::UnboxFloat(value, _)
-            | Op::Phi(value, _) => visit(value),
-            Op::Binary(_, lhs, rhs)
-            | Op::Checked(_, lhs, rhs, _)
-            | Op::FloatBinary(_, lhs, rhs) => {
-                [lhs, rhs].into_iter().for_each(visit);
-            }
-            Op::Guard(test, _) => [&mut test.lhs, &mut test.rhs].into_iter().for_each(visit),
-            Op::Select(test, then, otherwise) => {
-                [&mut test.lhs, &mut test.rhs, then, otherwise].into_iter().for_each(visit);
-            }
-            Op::Load(access) => {
-                [&mut access.base].into_iter().chain(&mut access.index).for_each(visit)
-            }
-            Op::Store(access, value) | Op::Barrier(access, value) => {
-                [&mut access.base, value].into_iter().chain(&mut access.index).for_each(visit);
-            }
-            Op::Call(_, arguments) => arguments.iter_mut().for_each(visit),
+            Op::Store(..) | Op::Barrier(..) | Op::Loop => true,
+            Op::Call(helper, _) => !helper.is_pure,
+            _ => self.exit().is_some(),
         }
     }
 
+    /// Visits the operands, but not the values of an exit.
+    #[inline]
+    pub fn for_each_operand_mut(&mut self, mut visit: impl FnMut(&mut Ref)) {
+        visit_operands!(self, visit);
+    }
+
+    #[inline]
     pub fn for_each_operand(&self, mut visit: impl FnMut(Ref)) {
-        self.clone().for_each_operand_mut(|operand| visit(*operand));
+        let mut visit = |operand: &Ref| visit(*operand);
+        visit_operands!(self, visit);
     }
 }
