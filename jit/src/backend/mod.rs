@@ -6,6 +6,8 @@
 //!
 //! Traces jump to one another, and share the machine frame that `stubs` opens on the way in.
 
+#[cfg(target_arch = "aarch64")]
+mod aarch64;
 mod allocator;
 mod arena;
 mod assembly;
@@ -15,14 +17,18 @@ mod liveness;
 mod location;
 mod moves;
 mod stubs;
+#[cfg(not(target_arch = "aarch64"))]
 mod x64;
 
 use crate::ir::{ExitId, Ref, Trace};
+#[cfg(target_arch = "aarch64")]
+use aarch64::Aarch64 as Native;
 use arena::{Arena, Patch};
 use cpu::Cpu;
 pub use location::Location;
 use location::Register;
 use stubs::{EnterStub, SavedState, Stubs};
+#[cfg(not(target_arch = "aarch64"))]
 use x64::X64 as Native;
 
 /// What compiled code must know about the VM. Offsets are from the context pointer.
@@ -122,7 +128,7 @@ impl Machine {
     /// Reserves `arena_bytes` for code, or 128 MiB if that is less. Gives `None` if there is no
     /// backend for this CPU, or if executable memory is refused.
     pub fn new(runtime: Runtime, arena_bytes: usize) -> Option<Machine> {
-        if !cfg!(target_arch = "x86_64") {
+        if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
             return None;
         }
         let mut arena = Arena::new(arena_bytes)?;
