@@ -65,6 +65,10 @@ known_names!(
     find_slot,
     get_slot,
     set_slot,
+    to_str,
+    iter,
+    write,
+    equals = "==",
     catch_all = "<match>"
 );
 

@@ -198,6 +198,12 @@ impl Heap {
         cell
     }
 
+    /// Has the next safepoint collect both generations, for the sake of what dead payloads hold.
+    pub fn request_full_collection(&mut self) {
+        self.full_threshold = 0;
+        self.request(Request::Collect);
+    }
+
     fn check_old_size(&self) {
         if self.old_size() > self.full_threshold {
             self.request(Request::Collect);

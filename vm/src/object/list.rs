@@ -144,7 +144,16 @@ impl List {
     }
 
     pub fn to_vec(self, vm: &mut Vm) -> Vec<Value> {
-        (0..self.len()).map(|index| self.get(vm, index)).collect()
+        match self.values() {
+            Some(values) => values.to_vec(),
+            None => (0..self.len()).map(|index| self.get(vm, index)).collect(),
+        }
+    }
+
+    /// The elements, unless they are bare doubles. The list must not change meanwhile.
+    #[inline(always)]
+    pub fn values<'a>(self) -> Option<&'a [Value]> {
+        (self.kind() != ListKind::Floats).then(|| &*self.stored())
     }
 
     #[inline(always)]
@@ -244,6 +253,34 @@ impl List {
                 .for_each(|part| part.copy_from_slice(source)),
         }
         copy
+    }
+
+    /// A new plain list of this one's elements and then the other's.
+    pub fn concatenate(self, vm: &mut Vm, other: List) -> List {
+        if self.kind() != other.kind() {
+            let values = [self.to_vec(vm), other.to_vec(vm)].concat();
+            return vm.new_list(&values);
+        }
+        let both = vm.unfilled_list(LIST_SHAPE, self.kind(), self.len() + other.len());
+        let (front, back) = both.stored().split_at_mut(self.len());
+        front.copy_from_slice(self.stored());
+        back.copy_from_slice(other.stored());
+        both
+    }
+
+    /// Appends the elements of a list, which may be this one.
+    pub fn extend(self, vm: &mut Vm, other: List) {
+        let (length, count) = (self.len(), other.len());
+        if self.kind() != other.kind() || self == other {
+            let values = other.to_vec(vm);
+            return self.insert(vm, length, &values);
+        }
+        if length + count > self.capacity() {
+            self.move_to_new_storage(&mut vm.heap, 0, (length * 2).max(length + count));
+        }
+        self.set_len(length + count);
+        self.stored()[length..].copy_from_slice(other.stored());
+        self.note_moved(vm, length..length + count);
     }
 
     fn shift_start(self, by: isize) {

@@ -90,6 +90,11 @@ impl Table {
         self.len() == 0
     }
 
+    /// Whether it has held a key that is neither a number nor a string.
+    pub fn has_user_keys(self) -> bool {
+        self.0.detail() & HAS_USER_KEYS != 0
+    }
+
     /// The value stored under a key.
     #[inline(always)]
     pub fn get(self, vm: &Vm, key: Value) -> Result<Option<Value>, UserKey> {
