@@ -1,1 +1,5 @@
-fn main() {}
+//! The `cvjit` command.
+
+fn main() -> std::process::ExitCode {
+    cvjit::command_line()
+}

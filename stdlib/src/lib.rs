@@ -22,7 +22,9 @@ use cvjit_vm::{Options, Vm};
 
 pub use backtrace::format_backtrace;
 pub use catalogue::{add_native_module, module_ids};
-pub use io::{flush_files, redirect_error, redirect_input, redirect_output, write_error};
+pub use io::{
+    end_lines, flush_files, redirect_error, redirect_input, redirect_output, write_error,
+};
 pub use modules::sys::set_arguments;
 pub use program::{Ending, classify, run_main, to_text};
 

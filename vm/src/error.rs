@@ -66,14 +66,19 @@ impl Vm {
     }
 
     /// The name in the latest `Slot_Exception`, and those that its object did have, for a
-    /// suggestion. A full collection forgets them.
+    /// suggestion.
     pub fn last_missing_slot(&self) -> Option<(String, Vec<String>)> {
         let (missing, shape) = self.last_missing_slot?;
+        Some((missing.to_string(), self.slot_names(shape)))
+    }
+
+    /// The names that can follow a `.` after an object of this shape.
+    pub fn slot_names(&self, shape: u32) -> Vec<String> {
         let own = self.shapes.slots(shape).map(|(name, _)| name);
         let fields =
             self.lookup_order(self.shapes[shape].class).iter().flat_map(|class| class.fields());
         let names = own.chain(fields.filter(|field| !field.is_private).map(|field| field.name));
-        Some((missing.to_string(), names.map(|name| name.to_string()).collect()))
+        names.map(|name| name.to_string()).collect()
     }
 
     /// What a call raises when it fails and its caller needs a value.

@@ -24,6 +24,11 @@ impl Remote {
     pub fn request(self, request: Request) {
         self.0.fetch_or(request as u8, Ordering::Relaxed);
     }
+
+    /// Whether the request has been made, and not yet served.
+    pub fn is_waiting(self, request: Request) -> bool {
+        self.0.load(Ordering::Relaxed) & request as u8 != 0
+    }
 }
 
 impl Vm {

@@ -82,6 +82,12 @@ impl Parser<'_> {
             let message = format!("`a {symbol} b * c` means `a {symbol} (b * c)`");
             self.warn_of_grouping(start, message, "`*` binds tighter than `/` and `%`");
         }
+        if [&lhs, &rhs]
+            .iter()
+            .any(|side| matches!(&side.kind, Kind::Var(name) if &**name == "null"))
+        {
+            self.warn_of_null_test(start, token);
+        }
         let (lhs, rhs) = (Box::new(lhs), Box::new(rhs));
         Ok(match (arithmetic(token), comparison(token)) {
             (Some(operator), _) => Kind::Binary { operator, lhs, rhs },
@@ -117,6 +123,18 @@ impl Parser<'_> {
 
     fn warn_of_grouping(&mut self, start: usize, message: String, reason: &str) {
         let hint = format!("{reason}: add parentheses to show what is meant");
+        self.diagnostics.push(Diagnostic::warning(message, &self.since(start)).with_hint(hint));
+    }
+
+    /// `null` has no operators, so `x == null` raises in the very case that it asks about.
+    fn warn_of_null_test(&mut self, start: usize, operator: T) {
+        let (symbol, hint) = match comparison(operator) {
+            Some(Comparison::Equal) => ("==", "write `x is null`"),
+            Some(Comparison::NotEqual) => ("!=", "write `not x is null`"),
+            _ => return,
+        };
+        let message =
+            format!("`null` has no `{symbol}`, so this raises if the left side is `null`");
         self.diagnostics.push(Diagnostic::warning(message, &self.since(start)).with_hint(hint));
     }
 

@@ -73,6 +73,16 @@ pub fn write_error(vm: &mut Vm, bytes: &[u8]) {
     stream.write(bytes).and_then(|()| stream.flush()).ok();
 }
 
+/// Ends an unfinished line of standard error, and of standard output if that is a terminal, so that
+/// a report or a prompt can start on a line of its own.
+pub fn end_lines(vm: &mut Vm) {
+    let output = standard(vm, OUTPUT);
+    if output.borrow().is_terminal() {
+        output.borrow_mut().end_line();
+    }
+    standard(vm, ERROR).borrow_mut().end_line();
+}
+
 /// Writes out what every open file has buffered. Gives a message for each file that has lost output
 /// with no exception raised. A closed pipe is no loss.
 pub fn flush_files(vm: &mut Vm) -> Vec<String> {

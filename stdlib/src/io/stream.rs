@@ -62,6 +62,8 @@ pub struct Stream {
     consumed: usize,
     output: Vec<u8>,
     is_terminal: bool,
+    /// Whether the last byte that was written is not a line end.
+    is_mid_line: bool,
     losses: Losses,
 }
 
@@ -75,6 +77,7 @@ impl Stream {
             consumed: 0,
             output: Vec::new(),
             is_terminal,
+            is_mid_line: false,
             losses,
         }
     }
@@ -124,6 +127,7 @@ impl Stream {
         if !self.available().is_empty() {
             self.unread();
         }
+        self.is_mid_line = bytes.last().map_or(self.is_mid_line, |&last| last != b'\n');
         if self.output.len() + bytes.len() > BUFFER_BYTES {
             self.flush()?;
             if bytes.len() > BUFFER_BYTES {
@@ -132,6 +136,13 @@ impl Stream {
         }
         self.output.extend_from_slice(bytes);
         if self.is_terminal && bytes.contains(&b'\n') { self.flush() } else { Ok(()) }
+    }
+
+    /// Ends the line that is being written, if there is one. It is only for looks, so may fail.
+    pub fn end_line(&mut self) {
+        if self.is_mid_line {
+            self.write(b"\n").and_then(|()| self.flush()).ok();
+        }
     }
 
     /// Gives back what has been read ahead. A device with no position keeps it for the next read.

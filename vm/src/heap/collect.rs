@@ -54,9 +54,11 @@ impl Vm {
         self.heap.old.start_marking();
         let mut work = Vec::new();
         self.visit_all_roots(position, &mut |value| work.extend(value.as_cell()));
+        let (missing_name, missing_shape) = self.last_missing_slot.unzip();
+        work.extend(missing_name.and_then(|name| name.value().as_cell()));
         let Vm { heap, shapes, pinned_shapes, .. } = self;
         shapes.start_marking();
-        for shape in pinned_shapes.iter().copied().chain(shapes.permanent()) {
+        for shape in pinned_shapes.iter().copied().chain(shapes.permanent()).chain(missing_shape) {
             shapes.mark(shape, |value| work.extend(value.as_cell()));
         }
         while let Some(cell) = work.pop() {
@@ -71,7 +73,6 @@ impl Vm {
         shapes.sweep(is_live);
         heap.sweep();
         self.forget_lookups();
-        self.last_missing_slot = None;
     }
 
     /// Every value that is not reached through another.

@@ -1,0 +1,112 @@
+//! From source to the units of a program, compiling only the modules that the cache lacks.
+
+use std::path::{Path, PathBuf};
+
+use cvjit_frontend::{CompiledModule, Compiler, Diagnostics, Inherited, ModuleCache, Program};
+use cvjit_vm::bytecode::Unit;
+
+use crate::cache::Cache;
+use crate::terminal;
+
+/// The main module.
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    File(&'a Path),
+    /// Text that stands in for the file at this path.
+    Text(&'a Path, &'a [u8]),
+    /// Lines typed at the prompt, which see the variables of earlier ones.
+    Entry {
+        id: &'a str,
+        text: &'a str,
+        known: &'a Inherited,
+    },
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Make {
+    /// Where imports are looked for, after the importing file's own directory.
+    pub include: Vec<PathBuf>,
+    /// The modules that an embedder adds to the library.
+    pub native_modules: Vec<String>,
+    pub uses_cache: bool,
+    /// Whether to tell each step on standard error.
+    pub is_verbose: bool,
+}
+
+impl Make {
+    /// Compiles, and shows any warnings and errors on standard error. The main unit is first.
+    pub fn compile_and_tell(&self, source: Source) -> Option<Vec<Unit>> {
+        let (units, diagnostics) = match self.compile(source) {
+            Ok(Program { units, warnings }) => (Some(units), warnings),
+            Err(errors) => (None, errors),
+        };
+        if !diagnostics.is_empty() {
+            terminal::tell(diagnostics.render(terminal::wants_colour()));
+        }
+        units
+    }
+
+    pub fn compile(&self, source: Source) -> Result<Program, Diagnostics> {
+        let library = self.library();
+        let mut steps = Steps { cache: self.uses_cache.then(Cache::open).flatten(), taken: vec![] };
+        let compiler = Compiler::new(&self.include, &library).with_cache(&mut steps);
+        let program = match source {
+            Source::File(path) => compiler.program(path),
+            Source::Text(path, text) => compiler.program_from_text(path, text),
+            Source::Entry { id, text, known } => compiler.entry(id, text.as_bytes(), known),
+        };
+        if self.is_verbose {
+            steps.tell(program.as_ref().ok());
+        }
+        program
+    }
+
+    /// The identifiers of the modules that need no file.
+    pub fn library(&self) -> Vec<&str> {
+        let mut ids = cvjit_stdlib::module_ids();
+        ids.extend(self.native_modules.iter().map(String::as_str));
+        ids
+    }
+}
+
+/// Stands between the compiler and the cache, and notes what happens to each module.
+struct Steps {
+    cache: Option<Cache>,
+    taken: Vec<Step>,
+}
+
+struct Step {
+    path: PathBuf,
+    is_reused: bool,
+}
+
+impl Steps {
+    fn tell(&self, program: Option<&Program>) {
+        for Step { path, is_reused } in &self.taken {
+            let verb = if *is_reused { "Reusing cached" } else { "Compiling" };
+            terminal::tell(format!("===> {verb} {}\n", terminal::short_path(path)));
+        }
+        if let Some(Program { units, .. }) = program {
+            let names: Vec<_> = units.iter().map(|unit| unit.name.as_str()).collect();
+            terminal::tell(format!("===> Linking {}\n", names.join(", ")));
+        }
+    }
+}
+
+impl ModuleCache for Steps {
+    fn load(&mut self, path: &Path, source: &[u8]) -> Option<CompiledModule> {
+        let module = self.cache.as_ref().and_then(|cache| cache.load(path, source));
+        self.taken.push(Step { path: path.to_owned(), is_reused: module.is_some() });
+        module
+    }
+
+    fn store(&mut self, path: &Path, source: &[u8], module: &CompiledModule) {
+        // The compiler may have found that what was loaded was out of date.
+        if let Some(step) = self.taken.iter_mut().rfind(|step| step.path == path) {
+            step.is_reused = false;
+        }
+        if let Some(cache) = &mut self.cache {
+            cache.store(path, source, module);
+        }
+    }
+}
