@@ -8,7 +8,8 @@
 //! It also says which constants fit in their user's instruction.
 
 use super::cpu::{Cpu, Role};
-use crate::ir::{Access, BinaryOp, CheckedOp, Condition, End, Op, Ref, Test, Trace, Width};
+use crate::ir::Region::Volatile;
+use crate::ir::{Access, BinaryOp, Condition, End, Op, Ref, Test, Trace, Width};
 
 /// Fusing keeps the operands alive until the user, so it pays only over a short distance.
 const MAX_DISTANCE: usize = 24;
@@ -108,7 +109,12 @@ impl Finder<'_> {
             Op::Binary(BinaryOp::Add, lhs, rhs) if self.is_scaled(lhs, rhs, user) => Some(lhs),
             Op::Binary(op, ..) if binary_role(op) == Role::ShiftCount => None,
             Op::Binary(op, lhs, rhs) => load(lhs, rhs, op.commutes()),
-            Op::Checked(op, lhs, rhs, _) => load(lhs, rhs, op != CheckedOp::Subtract),
+            // Undoing a sum reads its operand again, which must not have changed.
+            Op::Checked(op, lhs, rhs, _) => {
+                load(lhs, rhs, op.wrapping().commutes()).filter(|&part| {
+                    !matches!(self.trace[part], Op::Load(Access { region: Volatile, .. }))
+                })
+            }
             Op::FloatBinary(op, lhs, rhs) => load(lhs, rhs, op.commutes()),
             Op::Guard(test, _) | Op::Select(test, ..) => {
                 let side = |value, other| self.is_test_part::<C>(test, value, other, user);

@@ -127,3 +127,17 @@ fn a_side_trace_moves_nothing_that_it_only_passes_on() {
     let listing = rig.listing(side);
     assert_eq!(listing.lines().count(), 2, "{listing}");
 }
+
+#[test]
+fn a_sum_that_may_be_undone_reads_volatile_memory_once() {
+    let text = |region| {
+        format!(
+            "a = load word stack[frame]
+             b = load word {region}[context]
+             sum = checked_add a, b exit(a)
+             exit(sum)"
+        )
+    };
+    check(&text("slot"), &["add _, qword [r14_]", "jo _"], &["ldr _, [x27]", "adds _"]);
+    check(&text("volatile"), &["mov _, qword [r14_]", "add _"], &["ldr _, [x27]", "adds _"]);
+}
