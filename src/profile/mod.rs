@@ -6,7 +6,7 @@ mod text;
 use std::time::Duration;
 
 use cvjit_vm::Vm;
-use cvjit_vm::bytecode::SrcInfo;
+use cvjit_vm::bytecode::{Instruction, SrcInfo};
 use cvjit_vm::code::{Anchor, Code};
 use cvjit_vm::profile::Activity;
 use serde::Serialize;
@@ -177,11 +177,15 @@ impl Place {
         }
     }
 
-    /// Where the function's text starts.
+    /// Where the function is defined, which is where its closure is made.
     fn of_function(vm: &Vm, code: &Code) -> Place {
-        let places = code.function().src_infos.iter().flatten();
-        let is_elsewhere = |place: &SrcInfo| place.module != code.unit.unit.id;
-        Place::new(vm, code, places.min_by_key(|place| (is_elsewhere(place), place.offset)))
+        let makes_it = |anchor: &&Anchor| {
+            matches!(anchor.instruction(), Instruction::NewClosure { function, .. }
+                if std::ptr::eq(code.sibling(function).get(), code))
+        };
+        let mut anchors =
+            code.unit.functions.get().into_iter().flatten().flat_map(|code| &code.anchors);
+        Place::new(vm, code, anchors.find(makes_it).and_then(|maker| maker.src_infos().first()))
     }
 
     fn new(vm: &Vm, code: &Code, place: Option<&SrcInfo>) -> Place {
