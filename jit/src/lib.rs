@@ -1,11 +1,21 @@
 //! The tracing JIT compiler of cvjit.
 
 pub mod backend;
+mod compile;
+mod deopts;
+mod dump;
+mod engine;
+mod helpers;
 pub mod ir;
+mod optimise;
+mod record;
+mod snapshot;
 mod statistics;
+mod traces;
 
 use cvjit_vm::Vm;
 
+use engine::Engine;
 pub use statistics::{DeoptCounts, DeoptSite, Statistics, TraceCounts};
 
 #[derive(Clone, Copy, Debug)]
@@ -36,9 +46,19 @@ impl Default for Options {
 }
 
 /// Gives the VM a JIT. Call it before any unit is linked.
-pub fn install(_vm: &mut Vm, _options: Options) {}
+pub fn install(vm: &mut Vm, options: Options) {
+    if options.eager {
+        vm.options.hot_threshold = 1;
+    }
+    vm.set_jit(Box::new(Engine::new(options)));
+}
 
 /// What the VM's JIT has done so far.
-pub fn statistics(_vm: &Vm) -> Statistics {
-    Statistics::default()
+pub fn statistics(vm: &Vm) -> Statistics {
+    let of = |engine: &Engine| Statistics {
+        deopts: engine.deopts.counts,
+        deopt_sites: engine.deopts.sites(),
+        ..engine.statistics.clone()
+    };
+    vm.jit().map(of).unwrap_or_default()
 }

@@ -3,7 +3,6 @@
 use std::any::Any;
 use std::mem::offset_of;
 
-use crate::code::Anchor;
 use crate::heap::Heap;
 use crate::interpreter::Halt;
 use crate::object::{Class, Name, Variable};
@@ -25,6 +24,10 @@ pub enum Assumption {
     Field(Class, Name),
     /// The class keeps its superclasses, and joins no new intersection.
     Hierarchy(Class),
+    /// The class gets no new method of the slot protocol.
+    Protocol(Class),
+    /// Each identifier goes on meaning the module that it does, and that stays initialised.
+    SameModules,
     /// See [`Vm::reveal`].
     NoLooseBoundFunctions,
 }
@@ -37,7 +40,7 @@ pub mod context {
     pub const NURSERY_LIMIT: i32 = (offset_of!(Vm, heap) + offset_of!(Heap, limit)) as i32;
     pub const REQUESTS: i32 = (offset_of!(Vm, heap) + offset_of!(Heap, requests)) as i32;
     pub const STACK_LIMIT: i32 = offset_of!(Vm, stack_limit) as i32;
-    pub const LOOKUP_EPOCH: i32 = offset_of!(Vm, lookup_epoch) as i32;
+    pub const FORCED_EXIT_COUNTER: i32 = offset_of!(Vm, forced_exit_counter) as i32;
     pub const EXCHANGE: i32 = offset_of!(Vm, exchange) as i32;
 }
 
@@ -54,6 +57,11 @@ impl Vm {
     /// Asks to be told when the assumption stops holding.
     pub fn watch(&mut self, assumption: Assumption) {
         self.watched.insert(assumption);
+    }
+
+    /// Whether an assumption that was watched still holds.
+    pub fn is_watching(&self, assumption: Assumption) -> bool {
+        self.watched.contains(&assumption)
     }
 
     pub(crate) fn invalidate(&mut self, assumption: Assumption) {
@@ -84,8 +92,7 @@ impl Vm {
         self.pinned_shapes.clear();
     }
 
-    /// Makes an anchor wait until it is hot again.
-    pub fn cool(&self, anchor: &Anchor) {
-        anchor.heat.set(self.options.hot_threshold);
+    pub fn stack_limit(&self) -> usize {
+        self.stack_limit
     }
 }

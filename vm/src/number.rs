@@ -87,9 +87,13 @@ impl Vm {
                 .allocate_old_payload(header, PAYLOAD_CELL_WORDS, Big(big.clone()))
                 .into();
         }
-        let Some(young) = number.as_cell() else { return number };
+        number.as_cell().and(number.as_float()).map_or(number, |float| self.old_float(float))
+    }
+
+    /// A boxed float that will not move.
+    pub fn old_float(&mut self, number: f64) -> Value {
         let cell = self.heap.allocate_old(Header::new(FLOAT_SHAPE, Kind::Float, 0, 2), 2);
-        cell.set_raw(1, young.raw(1));
+        cell.set_raw(1, number.to_bits() as usize);
         cell.into()
     }
 

@@ -42,6 +42,13 @@ impl<T> Stable<T> {
     }
 }
 
+/// For a part of a record that is stable itself, or for a static.
+impl<T> From<&T> for Stable<T> {
+    fn from(target: &T) -> Stable<T> {
+        Stable::new(target)
+    }
+}
+
 impl<T> Deref for Stable<T> {
     type Target = T;
 

@@ -136,7 +136,7 @@ impl Frame {
     }
 
     #[inline(always)]
-    pub(crate) fn raw(self, offset: isize) -> usize {
+    pub fn raw(self, offset: isize) -> usize {
         self.word(offset).bits() as usize
     }
 

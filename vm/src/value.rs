@@ -152,6 +152,12 @@ impl Value {
         self.as_cell().filter(|cell| cell.kind() == kind)
     }
 
+    /// What the cell of a captured variable holds.
+    #[inline(always)]
+    pub fn variable_contents(self) -> Option<Value> {
+        self.cell_of(Kind::Variable).map(|cell| cell.word(1))
+    }
+
     /// The language's `is`. Numbers go by value, since compiled code may box one many times.
     #[inline]
     pub fn is(self, other: Value) -> bool {

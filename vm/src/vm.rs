@@ -129,6 +129,8 @@ pub struct Vm {
 
     pub(crate) jit: Option<Box<dyn Jit>>,
     pub(crate) idle_entry: usize,
+    /// Counted by compiled code in the test mode that makes guards fail.
+    pub(crate) forced_exit_counter: u64,
     pub(crate) watched: HashSet<Assumption>,
     pub(crate) broken: Vec<Assumption>,
 
@@ -190,6 +192,7 @@ impl Vm {
             is_call_resumable: true,
             jit: None,
             idle_entry: 0,
+            forced_exit_counter: 0,
             watched: HashSet::new(),
             broken: Vec::new(),
             profile: Profile::new(),

@@ -174,7 +174,16 @@ impl Heap {
         cell
     }
 
-    /// Room for a small cell whose header the caller writes, when the nursery's budget is spent.
+    /// Room for a small cell, all of which the caller writes.
+    pub fn allocate_room(&mut self, bytes: usize) -> usize {
+        if self.top + bytes > self.limit {
+            return self.allocate_past_limit(bytes);
+        }
+        self.top += bytes;
+        self.top - bytes
+    }
+
+    /// The same, when the nursery's budget is spent.
     pub fn allocate_past_limit(&mut self, bytes: usize) -> usize {
         self.request(Request::Collect);
         if self.top + bytes > self.start + (1 << NURSERY_BITS) {

@@ -10,8 +10,8 @@ use crate::stack::{self, Frame, HEADER_BYTES, Position, Stack};
 use crate::{Outcome, Signal, Stable, Value, Vm};
 
 const RESULT: Register = Register(0);
-pub(crate) const GENERATOR_BODY: Register = Register(0);
-pub(crate) const GENERATOR_SELF: Register = Register(1);
+pub const GENERATOR_BODY: Register = Register(0);
+pub const GENERATOR_SELF: Register = Register(1);
 const HANDLE: Register = Register(2);
 const CALL: SiteId = SiteId(0);
 

@@ -281,7 +281,7 @@ impl Vm {
 
     /// The Converge function behind a native. Its module only defines functions, so loading it
     /// needs no collection, and the arguments in hand stay good.
-    fn script_of(&mut self, function: NativeFunction) -> Outcome {
+    pub fn script_of(&mut self, function: NativeFunction) -> Outcome {
         if let Some(script) = function.loaded_script() {
             return Ok(script);
         }
@@ -338,7 +338,7 @@ impl Frame {
 
     /// What a function needs beyond its header and arguments.
     #[inline(always)]
-    pub(super) fn finish_entry(self, code: &Code) {
+    pub fn finish_entry(self, code: &Code) {
         code.unassigned_at_entry.iter().for_each(|&register| self.set(register, Value::UNASSIGNED));
         if code.is_generator {
             let root = if self.continuation().delegates { self.caller().root() } else { self };

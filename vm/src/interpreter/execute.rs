@@ -75,9 +75,7 @@ impl Vm {
                 at.produce(dst, cell.into())
             }
             GetCell { dst, cell } => {
-                let value = get(cell)
-                    .cell_of(Kind::Variable)
-                    .map_or(Value::UNASSIGNED, |cell| cell.word(1));
+                let value = get(cell).variable_contents().unwrap_or(Value::UNASSIGNED);
                 at.produce(dst, self.expect_assigned(value)?)
             }
             SetCell { cell, src } => {

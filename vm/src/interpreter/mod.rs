@@ -12,7 +12,7 @@ mod slots;
 mod transfer;
 mod unwind;
 
-pub(crate) use bottom::{GENERATOR_BODY, GENERATOR_SELF};
+pub use bottom::{GENERATOR_BODY, GENERATOR_SELF};
 pub use call::{Arguments, NativeCall};
 pub use execute::compare_primitives;
 

@@ -60,21 +60,12 @@ impl Vm {
         value: Value,
     ) -> Next {
         let site = at.anchor.code.get().site(id);
-        match (self.lookup_at(site, self.shape_of(object)), self.slots_of(object)) {
-            (Lookup::Own(place), Some(cell)) => self.write_place(cell, place, value),
-            (Lookup::Add(shape, place), Some(cell)) => self.add_slot(cell, shape, place, value),
-            (Lookup::Hook(hook), _) => {
-                return self.call_at(
-                    at,
-                    id,
-                    hook.value(),
-                    smallvec![object, site.name.value(), value],
-                );
+        match self.lookup_at(site, self.shape_of(object)) {
+            Lookup::Hook(hook) => {
+                self.call_at(at, id, hook.value(), smallvec![object, site.name.value(), value])
             }
-            (Lookup::Private, _) => return Err(self.slot_error(object, site.name)),
-            _ => self.set_own_slot(object, site.name, value)?,
+            lookup => self.write_as(lookup, object, site.name, value).map(|()| at.next()),
         }
-        Ok(at.next())
     }
 
     pub(super) fn get_method(

@@ -50,7 +50,7 @@ impl Vm {
                 return Ok(Position { frame, anchor: code.anchor(handler.target) });
             }
             if code.is_top_level() {
-                code.module().data().pending = Some(code);
+                self.set_pending(code);
             }
         }
         unreachable!("every chain of calls starts at a call from Rust")

@@ -223,6 +223,9 @@ impl Vm {
         if changes_lookups && is_observed {
             self.forget_lookups();
             self.invalidate(Assumption::Field(class, name));
+            if self.known.is_protocol(name) {
+                self.invalidate(Assumption::Protocol(class));
+            }
         }
         if value.as_native().is_none() || self.is_running() {
             self.note_custom_field(class, name);

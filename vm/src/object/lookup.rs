@@ -94,10 +94,15 @@ impl Vm {
         lookup
     }
 
+    /// Notes that something remembers what the class has, and must be told of a new field.
+    pub fn observe(&self, class: Class) {
+        self.lookup_order(class).iter().for_each(|class| class.data().is_observed = true);
+    }
+
     #[inline(never)]
     fn resolve(&mut self, shape: u32, name: Name, access: Access) -> Lookup {
         let class = self.shapes[shape].class;
-        self.lookup_order(class).iter().for_each(|class| class.data().is_observed = true);
+        self.observe(class);
         let is_write = matches!(access, Access::Write | Access::WriteOnSelf);
         if let Some(hook) = self.hook_for(class, name, access) {
             return Lookup::Hook(hook);

@@ -27,7 +27,7 @@ pub use variable::Variable;
 
 use std::any::Any;
 
-use crate::heap::{Header, Kind, PAYLOAD_CELL_WORDS, Payload};
+use crate::heap::{Header, HeapCell, Kind, PAYLOAD_CELL_WORDS, Payload};
 use crate::{Value, Vm};
 
 /// Declares a typed view of a heap cell, with its conversions from and to a value.
@@ -45,6 +45,13 @@ macro_rules! cell_view {
             }
         }
 
+        impl $crate::object::CellView for $name {
+            #[inline(always)]
+            fn of(cell: $crate::heap::HeapCell, _: $crate::object::Unchecked) -> $name {
+                $name(cell)
+            }
+        }
+
         impl From<$name> for $crate::Value {
             #[inline(always)]
             fn from(view: $name) -> $crate::Value {
@@ -54,6 +61,37 @@ macro_rules! cell_view {
     };
 }
 pub(crate) use cell_view;
+
+/// A value that compiled code has checked to be a `T`, as an argument of a helper. Rust cannot make one.
+#[repr(transparent)]
+pub struct Guarded<T>(usize, std::marker::PhantomData<T>);
+
+impl<T: CellView> Guarded<T> {
+    #[inline(always)]
+    pub fn get(self) -> T {
+        // SAFETY: compiled code passes only a tagged pointer to a cell of the right kind.
+        T::of(unsafe { HeapCell::at(self.0 - crate::layout::POINTER_TAG as usize) }, Unchecked(()))
+    }
+}
+
+/// Keeps other crates from viewing a cell as a kind that it is not.
+pub struct Unchecked(());
+
+pub trait CellView {
+    fn of(cell: HeapCell, proof: Unchecked) -> Self;
+}
+
+impl CellView for HeapCell {
+    fn of(cell: HeapCell, _: Unchecked) -> HeapCell {
+        cell
+    }
+}
+
+impl CellView for Table {
+    fn of(cell: HeapCell, _: Unchecked) -> Table {
+        Table(cell)
+    }
+}
 
 impl Vm {
     /// An instance of `class` that owns Rust data, such as an open file. The class, or one of its

@@ -9,6 +9,7 @@ use super::{Builtin, Name, Variable, cell_view};
 use crate::bytecode::Unit;
 use crate::code::Code;
 use crate::heap::{Header, Kind, PAYLOAD_CELL_WORDS, Payload};
+use crate::jit::Assumption;
 use crate::{Outcome, Signal, Stable, Value, Vm};
 
 cell_view!(
@@ -51,6 +52,10 @@ impl Module {
 
     pub fn id(self) -> Arc<str> {
         self.data().id.clone()
+    }
+
+    pub fn is_started(self) -> bool {
+        self.data().pending.is_none()
     }
 
     pub fn definition_names(self) -> Vec<Name> {
@@ -113,9 +118,19 @@ impl Vm {
     /// Adds a unit's code to a module, whose variables of the same names it shares. The unit's top
     /// level runs at the next import or [`Vm::initialise`].
     pub fn link_into(&mut self, module: Module, unit: Rc<Unit>) -> Result<(), Signal> {
-        module.data().pending = Some(self.link(module, unit.clone())?);
+        let top_level = self.link(module, unit.clone())?;
+        self.set_pending(top_level);
         self.modules.units.insert(unit.id.clone(), unit);
         Ok(())
+    }
+
+    /// Makes the next import of a module run this top level of it.
+    pub(crate) fn set_pending(&mut self, top_level: Stable<Code>) {
+        let module = top_level.module();
+        module.data().pending = Some(top_level);
+        if self.registered_module(&module.id()) == Some(module) {
+            self.invalidate(Assumption::SameModules);
+        }
     }
 
     /// Runs the module's top level, unless that has been started. It calls Converge code.
@@ -130,10 +145,13 @@ impl Vm {
     }
 
     pub fn register_module(&mut self, module: Module) {
-        self.modules.modules.insert(module.id(), module);
+        if self.modules.modules.insert(module.id(), module).is_some() {
+            self.invalidate(Assumption::SameModules);
+        }
     }
 
     pub fn unregister_module(&mut self, id: &str) -> Option<Module> {
+        self.invalidate(Assumption::SameModules);
         self.modules.modules.remove(id)
     }
 

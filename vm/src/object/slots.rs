@@ -62,6 +62,44 @@ impl Vm {
         })
     }
 
+    /// The stored value, or that there is none. `None` if finding out takes a call or raises.
+    #[inline(always)]
+    pub fn read_stored(
+        &mut self,
+        object: Value,
+        name: Name,
+        access: Access,
+    ) -> Option<Option<Value>> {
+        match self.lookup(self.shape_of(object), name, access) {
+            Lookup::Own(place) => Some(Some(place.read(self.slots_of(object)?))),
+            Lookup::Field(variable) => Some(Some(variable.value())),
+            Lookup::Missing => Some(None),
+            lookup => match self.read_as(lookup, object, name, access).ok()? {
+                Read::Stored(value) => Some(Some(value)),
+                Read::Missing => Some(None),
+                Read::Computed(_) => None,
+            },
+        }
+    }
+
+    /// A write that no override of `set_slot` takes.
+    #[inline(always)]
+    pub fn write_as(
+        &mut self,
+        lookup: Lookup,
+        object: Value,
+        name: Name,
+        value: Value,
+    ) -> Result<(), Signal> {
+        match (lookup, self.slots_of(object)) {
+            (Lookup::Own(place), Some(cell)) => self.write_place(cell, place, value),
+            (Lookup::Add(shape, place), Some(cell)) => self.add_slot(cell, shape, place, value),
+            (Lookup::Private, _) => return Err(self.slot_error(object, name)),
+            _ => self.set_own_slot(object, name, value)?,
+        }
+        Ok(())
+    }
+
     #[inline(never)]
     fn read_dynamic(&mut self, object: Value, name: Name, access: Access) -> Result<Read, Signal> {
         match self.own_slot(object, name) {

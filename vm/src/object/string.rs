@@ -28,7 +28,7 @@ const BUFFER_USED: usize = ARRAY_ELEMENTS;
 const BUFFER_BYTES: usize = ARRAY_ELEMENTS + 1;
 
 const VIEW: u8 = 1;
-const INTERNED: u8 = 2;
+pub const INTERNED: u8 = 2;
 
 pub const MAX_LENGTH: usize = i32::MAX as usize;
 /// Below this length, copying is cheaper than keeping a buffer.

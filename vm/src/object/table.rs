@@ -33,6 +33,7 @@ const MAX_SEARCHED_ENTRIES: usize = 8;
 
 /// A `Dict` or a `Set`. The values of a set are `null`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
 pub struct Table(pub(crate) HeapCell);
 
 /// The operation needs `hash` or `==` of an object that is neither a number nor a string.

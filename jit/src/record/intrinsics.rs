@@ -1,0 +1,298 @@
+//! The natives whose common cases are compiled inline. For any other case, the native is called.
+
+use cvjit_vm::heap::Kind;
+use cvjit_vm::number::Arithmetic;
+use cvjit_vm::object::{Name, lookup, table};
+use cvjit_vm::stack::{self, COUNTING, COUNTING_UP, LIST_ELEMENTS};
+use cvjit_vm::{Intrinsic, Value};
+
+use super::calls::Call;
+use super::slots::Found;
+use super::{Flow, Operand, Recorded, Recorder};
+use crate::helpers;
+use crate::ir::{Access, BinaryOp, Condition, Op, Ref, Region, Test, UnaryOp};
+use crate::optimise::Facts;
+use crate::snapshot::Reason;
+
+impl Recorder<'_> {
+    pub(super) fn intrinsic(&mut self, intrinsic: Intrinsic, call: &Call) -> Recorded {
+        use Intrinsic::*;
+        let [null, zero] = [Value::NULL, Value::ZERO].map(|value| self.constant(value));
+        let value = match (intrinsic, &call.arguments[..]) {
+            (DoNothing, _) => null.ir,
+            (Instantiated, &[class, value]) => return self.instantiated(call, class, value),
+            (FindSlot, &[object, name]) => return self.find_slot(call, object, name),
+            (SuperField, &[class, object, name]) => self.super_field(class, object, name)?,
+            (Bind, &[function, receiver]) => self.bind(function.ir, receiver.ir),
+
+            (IterTo, &[from, limit]) => return self.start_counting(call, from, limit, None),
+            (IterTo, &[from, limit, step]) => {
+                return self.start_counting(call, from, limit, Some(step));
+            }
+            (FloorDivide, &[lhs, rhs]) if lhs.now.is_number() => {
+                self.arithmetic(Arithmetic::FloorDivide, lhs, rhs)?
+            }
+            (And, &[lhs, rhs]) => self.bitwise(BinaryOp::And, lhs, rhs)?,
+            (Or, &[lhs, rhs]) => self.bitwise(BinaryOp::Or, lhs, rhs)?,
+            (Xor, &[lhs, rhs]) => self.bitwise(BinaryOp::Xor, lhs, rhs)?,
+            (ShiftLeft, &[lhs, rhs]) => self.bitwise(BinaryOp::ShiftLeft, lhs, rhs)?,
+            (ShiftRight, &[lhs, rhs]) => self.bitwise(BinaryOp::ShiftRight, lhs, rhs)?,
+            (Invert, &[int]) => {
+                self.guard_int(int).map(|_| self.builder.binary_with(BinaryOp::Xor, int.ir, -2))?
+            }
+            (ByteString, &[code]) => {
+                self.guard_int(code).filter(|code| (0..256).contains(code))?;
+                self.guard_with(Condition::Below, code.ir, 2 * 256, Reason::Rare);
+                let byte = self.untag(code.ir);
+                self.byte_string(byte)
+            }
+            (ToFloat, &[int]) if int.now.is_small() => {
+                self.as_float(int).map(|float| self.builder.emit(Op::BoxFloat(float)))?
+            }
+            (ToInt, &[float]) if !float.now.is_small() => self.float_to_int(float, false)?,
+            (Floor, &[number]) => self.float_to_int(number, true)?,
+            (SquareRoot, &[number]) => self
+                .as_float(number)
+                .map(|float| self.float_result(Op::Unary(UnaryOp::SquareRoot, float)))?,
+            (Absolute, &[number]) => self.absolute(number)?,
+
+            (StringLength, &[string]) => self.string_length(string)?,
+            (StringGet, &[string, index]) => {
+                self.string_byte(string, index).map(|byte| self.byte_string(byte))?
+            }
+            (StringByte, &[string]) => self.string_byte(string, zero).map(|byte| self.tag(byte))?,
+            (StringByte, &[string, index]) => {
+                self.string_byte(string, index).map(|byte| self.tag(byte))?
+            }
+            (StringSlice, &[string, low, high]) => self.string_slice(string, low, high)?,
+
+            (ListLength, &[list]) => self.guard_list(list).map(|list| self.list_length(list))?,
+            (ListGet, &[list, index]) => {
+                self.guard_list(list).and_then(|list| self.list_get(list, index))?
+            }
+            (ListSet, &[list, index, value]) => self
+                .guard_list(list)
+                .and_then(|list| self.list_set(list, index, value))
+                .map(|()| null.ir)?,
+            (ListAppend, &[list, value]) => self
+                .guard_list(list)
+                .and_then(|list| self.list_append(list, value))
+                .map(|()| null.ir)?,
+            (ListPop, &[list]) => self.guard_list(list).and_then(|list| self.list_pop(list))?,
+            (ListIter, &[list]) => return self.start_elements(call, list),
+
+            (TableLength, &[table]) if table.now.as_dict().or(table.now.as_set()).is_some() => {
+                self.guard_shape(table);
+                let length =
+                    self.builder.load(Access::word(table.ir, table::LENGTH, Region::Table));
+                self.builder.assume(length, Facts::COUNT);
+                length
+            }
+            (DictGet, &[dict, key]) => {
+                let (found, _) =
+                    self.table_get(dict, Kind::Dict, key).filter(|&(_, is_found)| is_found)?;
+                let test = self.has_succeeded(found);
+                self.guard(test, Reason::Rare);
+                found
+            }
+            (DictFind | SetFind, &[table, key]) => {
+                let is_dict = intrinsic == DictFind;
+                let (found, is_found) =
+                    self.table_get(table, if is_dict { Kind::Dict } else { Kind::Set }, key)?;
+                let test = self.has_succeeded(found);
+                return self.give_if(call, test, is_found, if is_dict { found } else { key.ir });
+            }
+            (DictGet | DictFind, &[dict, key, default]) => {
+                let (found, _) = self.table_get(dict, Kind::Dict, key)?;
+                let test = self.has_succeeded(found);
+                self.builder.emit(Op::Select(test, found, default.ir))
+            }
+            (DictSet, &[dict, key, value]) => {
+                self.table_set(dict, Kind::Dict, key, value).map(|()| null.ir)?
+            }
+            (SetAdd, &[set, member]) => {
+                self.table_set(set, Kind::Set, member, null).map(|()| null.ir)?
+            }
+            _ => return None,
+        };
+        self.give(call, value)
+    }
+
+    fn give(&mut self, call: &Call, value: Ref) -> Recorded {
+        self.commit(call);
+        self.receive(&call.continuation, value);
+        Some(Flow::To(call.continuation.next))
+    }
+
+    /// Gives the value or fails, as `holds` says, and guards that the test agrees.
+    fn give_if(&mut self, call: &Call, test: Test, holds: bool, value: Ref) -> Recorded {
+        self.commit_if(call, test, holds, |recorder| recorder.receive(&call.continuation, value))
+    }
+
+    /// The same, where `succeed` changes the frame as success does.
+    pub(super) fn commit_if(
+        &mut self,
+        call: &Call,
+        test: Test,
+        holds: bool,
+        succeed: impl FnOnce(&mut Self),
+    ) -> Recorded {
+        let (next, on_fail) = (call.continuation.next, call.continuation.on_fail?);
+        self.commit(call);
+        if holds {
+            self.guard_or_go_to(test, on_fail);
+            succeed(self);
+            return Some(Flow::To(next));
+        }
+        let failed = self.frames.running().clone();
+        succeed(self);
+        self.guard_or_go_to(test.negated(), next);
+        *self.frames.running_mut() = failed;
+        Some(Flow::To(on_fail))
+    }
+
+    /// Gives the running frame a value of an inline generator, with its handle and state.
+    fn receive_inline(&mut self, call: &Call, value: Ref, handle: Value, state: [Ref; 3]) {
+        if call.continuation.handle != stack::SPARE {
+            let words = [self.constant(handle).ir].into_iter().chain(state).enumerate();
+            words.for_each(|(index, word)| {
+                self.frames.running_mut().write(call.continuation.handle + index as isize * 8, word)
+            });
+        }
+        self.receive(&call.continuation, value);
+    }
+
+    fn start_counting(
+        &mut self,
+        call: &Call,
+        from: Operand,
+        limit: Operand,
+        step: Option<Operand>,
+    ) -> Recorded {
+        let (first, last) = (self.guard_int(from)?, self.guard_int(limit)?);
+        let (handle, step) = step
+            .map_or_else(|| (COUNTING_UP, self.constant(Value::small(1))), |step| (COUNTING, step));
+        let (test, holds) = self.counting_test((from.ir, first), (limit.ir, last), step)?;
+        self.commit_if(call, test, holds, |recorder| {
+            recorder.receive_inline(call, from.ir, handle, [from.ir, limit.ir, step.ir])
+        })
+    }
+
+    /// The test that counting has yet to reach the limit, and whether it holds now.
+    pub(super) fn counting_test(
+        &mut self,
+        value: (Ref, i64),
+        limit: (Ref, i64),
+        step: Operand,
+    ) -> Option<(Test, bool)> {
+        let is_upwards = self.guard_int(step).filter(|&step| step != 0)? > 0;
+        let (low, high) = if is_upwards { (value, limit) } else { (limit, value) };
+        if is_upwards {
+            self.guard_at_least(step.ir, 1);
+        } else {
+            self.guard_with(Condition::Less, step.ir, 0, Reason::Rare);
+        }
+        Some((Test { condition: Condition::Less, lhs: low.0, rhs: high.0 }, low.1 < high.1))
+    }
+
+    fn start_elements(&mut self, call: &Call, list: Operand) -> Recorded {
+        let list = self.guard_list(list)?;
+        let (length, zero) = (self.list_length(list), self.builder.constant(0));
+        if list.now.is_empty() {
+            // The other way needs the element, so it starts the instruction again.
+            let on_fail = call.continuation.on_fail?;
+            self.guard_with(Condition::Equal, length, 0, Reason::Rare);
+            self.commit(call);
+            return Some(Flow::To(on_fail));
+        }
+        let kind = self.guard_readable(list);
+        self.commit_if(
+            call,
+            Test { condition: Condition::Less, lhs: zero, rhs: length },
+            true,
+            |recorder| {
+                let first = recorder.load_element(list, kind, zero);
+                recorder.receive_inline(call, first, LIST_ELEMENTS, [zero, length, list.ir]);
+            },
+        )
+    }
+
+    /// The helper's answer, and whether the key is there now.
+    fn table_get(&mut self, table: Operand, kind: Kind, key: Operand) -> Option<(Ref, bool)> {
+        let is_found =
+            table.now.as_dict().or(table.now.as_set())?.get(self.vm, key.now).ok()?.is_some();
+        self.guard_kind(table, kind)?;
+        let answer = self.call_runtime(&helpers::TABLE_GET, &[table.ir, key.ir]);
+        Some((self.guard_done(answer), is_found))
+    }
+
+    fn table_set(
+        &mut self,
+        table: Operand,
+        kind: Kind,
+        key: Operand,
+        value: Operand,
+    ) -> Option<()> {
+        table.now.as_dict().or(table.now.as_set())?.get(self.vm, key.now).ok()?;
+        self.guard_kind(table, kind)?;
+        let answer = self.call_runtime(&helpers::TABLE_SET, &[table.ir, key.ir, value.ir]);
+        self.guard_done(answer);
+        Some(())
+    }
+
+    fn instantiated(&mut self, call: &Call, class: Operand, value: Operand) -> Recorded {
+        let holds = self.vm.is_instance(value.now, class.now.as_class()?);
+        self.guard_kind(class, Kind::Class)?;
+        let null = self.constant(Value::NULL).ir;
+        let is_settled =
+            self.is_constant(class) && (self.has_known_shape(value) || !self.is_megamorphic(false));
+        let verdict = if is_settled && self.assume_hierarchy(self.vm.class_of(value.now)).is_some()
+        {
+            self.guard_shape(value);
+            self.constant(if holds { Value::NULL } else { helpers::FAILED }).ir
+        } else {
+            self.call_runtime(&helpers::IS_INSTANCE, &[value.ir, class.ir])
+        };
+        let test = self.has_succeeded(verdict);
+        self.give_if(call, test, holds, null)
+    }
+
+    fn constant_name(&self, name: Operand) -> Option<Name> {
+        name.now.as_str().filter(|_| self.is_constant(name))?.as_name()
+    }
+
+    fn find_slot(&mut self, call: &Call, object: Operand, name: Operand) -> Recorded {
+        let (known, on_fail) = (self.constant_name(name)?, call.continuation.on_fail?);
+        let is_found = self.vm.read_stored(object.now, known, lookup::Access::Find)?.is_some();
+        if !self.has_known_shape(object) {
+            let answer = self.call_runtime(&helpers::FIND_SLOT, &[object.ir, name.ir]);
+            self.guard_done(answer);
+            let test = self.has_succeeded(answer);
+            return self.give_if(call, test, is_found, answer);
+        }
+        let Found::Stored(value, is_bound) = self.read_slot(object, known, lookup::Access::Find)?
+        else {
+            self.commit(call);
+            return Some(Flow::To(on_fail));
+        };
+        let value = if is_bound { self.bind(value.ir, object.ir) } else { value.ir };
+        self.give(call, value)
+    }
+
+    fn super_field(&mut self, class: Operand, object: Operand, name: Operand) -> Option<Ref> {
+        let (name, own_class) = (self.constant_name(name)?, self.vm.class_of(object.now));
+        let field = self.vm.find_field_after(own_class, class.now.as_class()?, name);
+        let field = field.filter(|field| {
+            field.variable.value().is_bound_function()
+                && field.kind == Default::default()
+                && !field.variable.is_mutable()
+        })?;
+        if !self.has_known_shape(object) && self.is_megamorphic(false) {
+            return None;
+        }
+        self.guard_same(class)?;
+        self.assume_lookup(own_class, name)?;
+        self.guard_shape(object);
+        self.read_variable(field.variable).map(|method| method.ir)
+    }
+}

@@ -1,0 +1,112 @@
+//! The traces that exist. A root trace and its side traces form a tree, which is discarded whole.
+
+use cvjit_vm::Stable;
+use cvjit_vm::code::Anchor;
+use cvjit_vm::jit::Assumption;
+use hashbrown::{HashMap, HashSet};
+
+use crate::backend::{CompiledExit, LoopEntry};
+use crate::ir::{ExitId, Ref};
+use crate::optimise::LoopContract;
+use crate::record::BranchKey;
+use crate::snapshot::Snapshot;
+
+#[derive(Clone, Copy, Debug)]
+pub struct ExitKey {
+    pub trace: u32,
+    pub exit: ExitId,
+}
+
+pub struct Exit {
+    pub snapshot: Snapshot,
+    /// The snapshot's names for the values at `compiled.locations`.
+    pub values: Vec<Ref>,
+    pub compiled: CompiledExit,
+    /// How often it has been taken to the interpreter.
+    pub count: i32,
+}
+
+pub struct Tree {
+    pub root: Stable<Anchor>,
+    /// If the root trace is a loop, how side traces get back into it.
+    pub rejoin: Option<(LoopContract, LoopEntry)>,
+    /// The other loop headers that the root trace runs through.
+    pub fused_loops: HashSet<Stable<Anchor>>,
+    pub traces: Vec<u32>,
+}
+
+/// What has become of earlier recordings from an anchor.
+#[derive(Clone, Copy, Default)]
+pub struct History {
+    pub postponements: u32,
+    pub invalidations: u32,
+}
+
+#[derive(Default)]
+pub struct Traces {
+    /// By trace number: the number of its root trace, and its exits until it is discarded.
+    exits: Vec<(u32, Vec<Exit>)>,
+    trees: HashMap<u32, Tree>,
+    dependents: HashMap<Assumption, Vec<u32>>,
+    pub histories: HashMap<Stable<Anchor>, History>,
+    /// How many side traces start at each branch.
+    pub copies: HashMap<BranchKey, u32>,
+    /// The instructions that have not gone as they were recorded.
+    pub unpredictable: HashSet<Stable<Anchor>>,
+}
+
+impl Traces {
+    pub fn next_number(&self) -> u32 {
+        self.exits.len() as u32
+    }
+
+    pub fn exit(&self, key: ExitKey) -> &Exit {
+        &self.exits[key.trace as usize].1[key.exit.0 as usize]
+    }
+
+    pub fn exit_mut(&mut self, key: ExitKey) -> &mut Exit {
+        &mut self.exits[key.trace as usize].1[key.exit.0 as usize]
+    }
+
+    /// The tree of a trace, unless it has been discarded.
+    pub fn tree_of(&self, trace: u32) -> Option<&Tree> {
+        self.trees.get(&self.exits[trace as usize].0)
+    }
+
+    pub fn add_root(&mut self, tree: Tree, exits: Vec<Exit>, assumptions: HashSet<Assumption>) {
+        self.trees.insert(self.next_number(), tree);
+        self.add(self.next_number(), exits, assumptions);
+    }
+
+    pub fn add_side(
+        &mut self,
+        parent: ExitKey,
+        exits: Vec<Exit>,
+        assumptions: HashSet<Assumption>,
+    ) {
+        self.add(self.exits[parent.trace as usize].0, exits, assumptions);
+    }
+
+    fn add(&mut self, root: u32, exits: Vec<Exit>, assumptions: HashSet<Assumption>) {
+        let number = self.next_number();
+        self.trees.entry(root).and_modify(|tree| tree.traces.push(number));
+        self.exits.push((root, exits));
+        for assumption in assumptions {
+            let dependents = self.dependents.entry(assumption).or_default();
+            dependents.extend((dependents.last() != Some(&root)).then_some(root));
+        }
+    }
+
+    /// Gives the anchors of the trees that are discarded.
+    pub fn discard_relying_on(&mut self, assumption: Assumption) -> Vec<Stable<Anchor>> {
+        let roots = self.dependents.remove(&assumption).unwrap_or_default();
+        let discard = |root| {
+            let tree: Tree = self.trees.remove(&root)?;
+            tree.traces.iter().for_each(|&trace| self.exits[trace as usize].1 = Vec::new());
+            let history = self.histories.entry(tree.root).or_default();
+            *history = History { postponements: 0, invalidations: history.invalidations + 1 };
+            Some(tree.root)
+        };
+        roots.into_iter().filter_map(discard).collect()
+    }
+}
