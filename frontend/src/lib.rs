@@ -23,6 +23,7 @@ pub mod syntax;
 use std::path::{Path, PathBuf};
 
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
+pub use lexer::literal;
 pub use modules::{
     CompiledModule, Compiler, ENTRY_RESULT, Inherited, Library, ModuleCache, Program,
     compile_library, library_package,

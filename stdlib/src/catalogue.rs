@@ -43,14 +43,39 @@ static MODULES: &[Entry] = &[
     // The VM makes these two itself.
     native("Builtins", &[]),
     native("Exceptions", &[]),
+    native("Array", &[]).with(array::define_classes),
+    source!("Backtrace"),
+    source!("Compiler", "Tokenizer"),
+    source!("CPK", "Earley", "Grammar"),
+    source!("CPK", "Earley", "Parser"),
+    source!("CPK", "Token"),
+    source!("CPK", "Tokens"),
+    source!("CPK", "Traverser"),
+    source!("CPK", "Tree"),
+    native("Curses", curses::FUNCTIONS).with(curses::define_exception),
     native("File", file_system::FUNCTIONS).with(file::define_class),
     source!("Functional"),
     native("Maths", maths::FUNCTIONS).with(maths::define_constants),
     native("Numbers", numbers::FUNCTIONS),
+    source!("Parse_Args"),
+    native("PCRE", pcre::FUNCTIONS).with(pcre::define_classes),
+    native("Platform::Env", platform::ENV),
+    native("Platform::Exec", platform::EXEC),
+    native("Platform::Host", platform::HOST),
+    native("Platform::Properties", &[]).with(platform::define_properties),
+    Entry { natives: random::FUNCTIONS, ..source!("Random") },
     native("Sort", sort::FUNCTIONS),
     native("Strings", strings::FUNCTIONS),
     native("Sys", sys::FUNCTIONS).with(sys::define_variables),
+    native("Thread", reflection::THREAD),
+    source!("Time"),
+    native("VM", reflection::VM),
+    source!("XML", "Nodes"),
+    Entry { natives: xml::FUNCTIONS, ..source!("XML", "XDM") },
+    Entry { natives: xml::FUNCTIONS, ..source!("XML", "XHTML") },
+    source!("_Arrays"),
     source!("_Calls"),
+    source!("_Files"),
     source!("_Lazy"),
     source!("_Lists"),
     source!("_Maths"),
@@ -62,6 +87,7 @@ static MODULES: &[Entry] = &[
 
 /// What compiled code names as a built-in, and library source as `__name`.
 static PRIMITIVES: &[&[Native]] = &[
+    array::PRIMITIVES,
     backtrace::PRIMITIVES,
     builtins::exception::PRIMITIVES,
     builtins::extensions::PRIMITIVES,
@@ -69,10 +95,15 @@ static PRIMITIVES: &[&[Native]] = &[
     builtins::list::PRIMITIVES,
     builtins::module::PRIMITIVES,
     builtins::object::PRIMITIVES,
+    cpk::PRIMITIVES,
     file_system::PRIMITIVES,
+    random::PRIMITIVES,
+    reflection::PRIMITIVES,
     strings::PRIMITIVES,
     sys::PRIMITIVES,
     text::PRIMITIVES,
+    time::PRIMITIVES,
+    xml::PRIMITIVES,
 ];
 
 /// The identifier of every library module, for the front end to resolve imports with.
@@ -147,7 +178,7 @@ mod tests {
         let mut vm = crate::new_vm(Default::default());
         let functions = MODULES.iter().map(|entry| entry.natives).chain(PRIMITIVES.iter().copied());
         let natives = functions.chain(builtins::METHODS.iter().map(|&(_, methods)| methods));
-        for path in natives.flatten().filter_map(|native| native.script) {
+        for path in natives.chain([array::METHODS]).flatten().filter_map(|native| native.script) {
             let (module, name) = path.rsplit_once("::").unwrap();
             let name = vm.intern(name);
             assert!(vm.find_module(module).unwrap().variable(name).is_some(), "{path}");

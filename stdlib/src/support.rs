@@ -126,6 +126,40 @@ pub fn define_class(
     Ok(class)
 }
 
+pub fn define_strings<T: AsRef<[u8]>>(
+    vm: &mut Vm,
+    module: Module,
+    strings: impl IntoIterator<Item = (&'static str, T)>,
+) {
+    for (name, text) in strings {
+        let text = vm.new_string(text);
+        vm.define(module, name, text);
+    }
+}
+
+/// A subclass of `User_Exception` that a library module defines.
+pub struct LibraryException {
+    pub module: &'static str,
+    pub name: &'static str,
+}
+
+impl LibraryException {
+    pub fn define(&self, vm: &mut Vm, module: Module) -> Result<(), Signal> {
+        define_class(vm, module, self.name, Builtin::UserException, &[]).map(drop)
+    }
+
+    #[cold]
+    pub fn error(&self, vm: &mut Vm, message: impl AsRef<[u8]>) -> Signal {
+        // A program can unregister the module, or assign something else to the name.
+        let name = vm.intern(self.name);
+        let defined = vm
+            .registered_module(self.module)
+            .and_then(|module| module.variable(name)?.value().as_class());
+        let parent = vm.class(Builtin::UserException);
+        vm.error_of(defined.filter(|&class| vm.inherits(class, parent)).unwrap_or(parent), message)
+    }
+}
+
 /// Whether a depth-first walk that is about to enter `next` from this path is going round a cycle.
 ///
 /// It makes one comparison, with the step at the last power of two (Brent's method). So a cycle is

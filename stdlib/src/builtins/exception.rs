@@ -21,7 +21,7 @@ pub static FUNCTIONS: &[Native] = &[Native::function("never", 0, |vm, _| {
     Err(vm.error(Builtin::AssertException, "This point cannot be reached."))
 })];
 
-/// Each of these raises, but for `expect_string`, which gives a string back.
+/// Each of these raises, but the two that expect a class give a value of it back.
 pub static PRIMITIVES: &[Native] = &[
     Native::function("type_error", 2, |vm, arguments| {
         let wanted = vm.expect_string(arguments[0])?.to_text();
@@ -29,6 +29,10 @@ pub static PRIMITIVES: &[Native] = &[
     }),
     Native::function("failure_error", 0, |vm, _| Err(vm.failure_error())),
     Native::function("stack_overflow", 0, |vm, _| Err(vm.stack_overflow())),
+    Native::function("expect_int", 1, |vm, arguments| {
+        vm.expect_int(arguments[0]).map(|_| arguments[0])
+    })
+    .read_only(),
     Native::function("expect_string", 1, |vm, arguments| {
         vm.expect_string(arguments[0]).map(Value::from)
     })

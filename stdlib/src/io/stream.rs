@@ -86,6 +86,10 @@ impl Stream {
         self.is_terminal
     }
 
+    pub fn is_redirected(&self) -> bool {
+        self.device.file().is_none()
+    }
+
     /// The bytes that have been read ahead.
     pub fn available(&self) -> &[u8] {
         &self.input[self.consumed..]

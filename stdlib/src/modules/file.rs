@@ -100,10 +100,11 @@ pub fn define_class(vm: &mut Vm, module: Module) -> Result<(), Signal> {
     let class = support::define_class(vm, module, "File", Builtin::Object, METHODS)?;
     class.set_representation(Representation::Foreign(&NEW));
     vm.state::<FileClass>().0 = Some(class);
-    for (name, text) in [("DIR_SEP", "/"), ("EXT_SEP", "."), ("NULL_DEV", "/dev/null")] {
-        let text = vm.new_string(text);
-        vm.define(module, name, text);
-    }
+    support::define_strings(
+        vm,
+        module,
+        [("DIR_SEP", "/"), ("EXT_SEP", "."), ("NULL_DEV", "/dev/null")],
+    );
     crate::catalogue::define_natives(vm, module, super::path_text::FUNCTIONS);
     Ok(())
 }

@@ -7,7 +7,7 @@ use cvjit_vm::object::{Class, Module, Variable};
 use cvjit_vm::{Builtin, Native, Outcome, Signal, Stable, Value, Vm};
 
 use super::file::{self, Mode};
-use crate::support::{builtin_owner, new_list, set_slot};
+use crate::support::{builtin_owner, define_strings, new_list, set_slot};
 use crate::{io, text};
 
 const VERSION_DATE: &str = "2026-12-18";
@@ -69,14 +69,12 @@ pub fn define_variables(vm: &mut Vm, module: Module) -> Result<(), Signal> {
         vm.define(module, name, stream);
     }
     let executable = std::env::current_exe().unwrap_or_default();
-    for (name, text) in [
+    let facts = [
         ("vm_path", executable.as_os_str().as_bytes()),
         ("version", concat!("cvjit ", env!("CARGO_PKG_VERSION")).as_bytes()),
         ("version_date", VERSION_DATE.as_bytes()),
-    ] {
-        let text = vm.new_string(text);
-        vm.define(module, name, text);
-    }
+    ];
+    define_strings(vm, module, facts);
     let stdout = module.variable(vm.intern("stdout"));
     vm.state::<System>().output = stdout.map(|variable| (variable, class));
     Ok(())
