@@ -8,6 +8,8 @@
 mod chart;
 mod forest;
 mod grammar;
+#[cfg(test)]
+mod tests;
 mod tokenizer;
 
 use hashbrown::HashMap;

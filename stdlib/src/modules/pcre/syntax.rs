@@ -79,6 +79,12 @@ impl<'a> Translator<'a> {
             }
             b'{' if let Some(length) = repetition_length(self.rest) => {
                 let counts = self.take(length);
+                let (least, digits) = number(counts, 10, 9);
+                if let (most, 1..) = number(&counts[digits + 1..], 10, 9)
+                    && most < least
+                {
+                    return Err("the counts of a repetition are out of order".into());
+                }
                 self.copy(&[b"{", counts].concat());
             }
             b'#' if self.flags.is_extended => _ = self.take_through(b"\n"),
