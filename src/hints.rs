@@ -1,4 +1,4 @@
-//! Advice to go with an uncaught exception.
+//! Advice for mistakes that the compiler cannot see.
 
 use cvjit_frontend::Diagnostic;
 use cvjit_vm::{Builtin, Value, Vm};
@@ -20,9 +20,11 @@ pub fn for_exception(vm: &mut Vm, exception: Value) -> Option<String> {
         "!=" => {
             Some("to test for another object, write `not x is y`, as in `not x is null`".into())
         }
-        _ => Diagnostic::error("", &[])
-            .suggesting(&missing, present.iter().map(String::as_str))
-            .hints
-            .pop(),
+        _ => did_you_mean(&missing, present.iter().map(String::as_str)),
     }
+}
+
+/// The compiler's suggestion, if one of `candidates` is spelled much like `name`.
+pub fn did_you_mean<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<String> {
+    Diagnostic::error("", &[]).suggesting(name, candidates).hints.pop()
 }

@@ -42,3 +42,7 @@ mod terminal;
 pub use cli::command_line;
 pub use embed::{CompileError, Error, Module, Output, Runtime, Value};
 pub use settings::Jit;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct ManualExamples;

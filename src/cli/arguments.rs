@@ -4,8 +4,10 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum, ValueHint};
 
+use crate::hints;
 use crate::make::Make;
 use crate::settings::{Jit, Settings};
 
@@ -115,13 +117,13 @@ pub struct Running {
     #[arg(long, value_name = "FORMAT", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "text")]
     pub jit_stats: Option<Format>,
-    /// Print code on standard error as it is made; separate several kinds with commas
+    /// Print these kinds of code on standard error
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub jit_dump: Vec<Dump>,
     /// Name traces for Linux perf, in /tmp/perf-PID.map
     #[arg(long)]
     perf_map: bool,
-    /// Raise Memory_Exception past this much live data, such as 500M [default: a third of memory]
+    /// Limit live data, as in 500M [default: a third of memory]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_heap: Option<usize>,
     /// Collect garbage as often as is practical, for testing
@@ -152,25 +154,32 @@ pub enum Dump {
 pub fn parse() -> Command {
     let mut words: Vec<OsString> = std::env::args_os().collect();
     let CommandLine { command, run } = CommandLine::parse_from(&words);
-    match (command, run.words.first()) {
-        (Some(command), _) => command,
-        (None, None) => Command::Repl(Repl { compiling: run.compiling, running: run.running }),
-        // Options came before the command, as in `cvjit -v run prog.cv`.
-        (None, Some(first)) if is_command(first) && !Path::new(first).is_file() => {
-            let position = words.len() - run.words.len();
-            words[1..=position].rotate_right(1);
-            CommandLine::parse_from(words).command.unwrap_or(Command::Run(run))
+    let first = match (command, run.words.first()) {
+        (Some(command), _) => return command,
+        (None, None) => {
+            return Command::Repl(Repl { compiling: run.compiling, running: run.running });
         }
-        (None, Some(_)) => Command::Run(run),
+        (None, Some(first)) if Path::new(first).is_file() => return Command::Run(run),
+        (None, Some(first)) => first.to_string_lossy(),
+    };
+    if Command::has_subcommand(&first) {
+        // Options came before the command, as in `cvjit -v run prog.cv`.
+        let position = words.len() - run.words.len();
+        words[1..=position].rotate_right(1);
+        return CommandLine::parse_from(words).command.unwrap_or(Command::Run(run));
+    }
+    let mut grammar = grammar();
+    match hints::did_you_mean(&first, grammar.get_subcommands().map(clap::Command::get_name)) {
+        Some(hint) => {
+            let message = format!("no file or command is called `{first}`; {hint}");
+            grammar.error(ErrorKind::InvalidSubcommand, message).exit()
+        }
+        None => Command::Run(run),
     }
 }
 
 pub fn grammar() -> clap::Command {
     CommandLine::command()
-}
-
-fn is_command(word: &OsString) -> bool {
-    word.to_str().is_some_and(Command::has_subcommand)
 }
 
 impl Compiling {

@@ -133,7 +133,7 @@ impl Profile {
             code_flushes: jit.flushes,
             time_ms,
             memory: Memory {
-                allocated_bytes: heap.allocated_bytes,
+                allocated_bytes: vm.heap.allocated_bytes(),
                 promoted_bytes: heap.promoted_bytes,
                 minor_collections: heap.minor_collections,
                 full_collections: heap.full_collections,

@@ -70,7 +70,11 @@ fn write_list<'a>(
     title: &str,
     rows: impl Iterator<Item = (String, &'a Place, String)>,
 ) -> fmt::Result {
-    let describe = |Place { file, line, function }: &Place| format!("{file}:{line} in {function}");
+    let describe = |Place { file, line, function }: &Place| {
+        // A file outside the current directory goes by its name alone, to keep the line short.
+        let file = file.strip_prefix('/').and_then(|path| path.rsplit('/').next()).unwrap_or(file);
+        format!("{file}:{line} in {function}")
+    };
     let rows: Vec<_> =
         rows.map(|(figure, place, remark)| (figure, describe(place), remark)).collect();
     let width = rows.iter().map(|(_, place, _)| place.chars().count()).max().unwrap_or(0);

@@ -122,6 +122,11 @@ impl Heap {
         self.top - self.start + self.young_external + self.old_size()
     }
 
+    /// All that has been allocated. The statistics count the nursery only when it is emptied.
+    pub fn allocated_bytes(&self) -> u64 {
+        self.statistics.allocated_bytes + (self.top - self.start) as u64
+    }
+
     fn old_size(&self) -> usize {
         self.old.bytes + self.old_external
     }
