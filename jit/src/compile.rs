@@ -14,7 +14,9 @@ use crate::record::{BranchKey, Ending, Notes, Plan, Recorder, Recording};
 use crate::traces::{Exit, ExitKey, Traces, Tree};
 
 /// How many passes of a loop may turn out to leave it before any is taken.
-const MAX_POSTPONEMENTS: u32 = 4;
+const MAX_POSTPONEMENTS: u32 = 6;
+/// How often a loop's root trace is replaced in the hope of a more typical pass.
+const MAX_REPLACEMENTS: u32 = 2;
 /// After this many invalidations, an anchor's traces stop relying on what classes have.
 const MAX_INVALIDATIONS: u32 = 6;
 /// How many more passes a place waits after a recording from it could not be compiled.
@@ -40,8 +42,8 @@ impl Engine {
             self.statistics.postponed += 1;
             let history = self.traces.histories.entry(anchor).or_default();
             history.postponements += 1;
-            // A different wait each time, so as not to keep step with the loop's length.
-            anchor.heat.set(LOOP_HEAT * history.postponements as i32 + 1);
+            // The next pass is likely to be the first of a new run of the loop.
+            anchor.heat.set(0);
             return next;
         }
         let Some((finished, peeled, compiled)) =
@@ -63,7 +65,13 @@ impl Engine {
                 entry.live_ins.iter().map(|value| finished.names[value.index()]).collect();
             (peeled.into_contract(finished.passed.clone(), live_ins), entry)
         });
-        let tree = Tree { root: anchor, rejoin, fused_loops: notes.loops, traces: Vec::new() };
+        let tree = Tree {
+            root: anchor,
+            rejoin,
+            fused_loops: notes.loops,
+            is_one_pass: notes.is_one_pass,
+            traces: Vec::new(),
+        };
         self.traces.add_root(tree, exits_of(finished, compiled), notes.assumptions);
         next
     }
@@ -91,7 +99,11 @@ impl Engine {
         let Recording { ending, notes, next } = vm.without_collecting(|vm| {
             Recorder::side(vm, plan, &exit.snapshot, &exit.values, addresses)
         });
-        if let Some((finished, _, compiled)) =
+        if let Ending::BetterRoot = ending {
+            self.traces.discard(key.trace);
+            self.traces.histories.entry(root).or_default().replacements += 1;
+            root.entry.set(machine.leave_address());
+        } else if let Some((finished, _, compiled)) =
             self.assemble(vm, machine, start.anchor, Some(key), ending, &notes)
         {
             self.statistics.traces.sides += 1;
@@ -181,6 +193,7 @@ fn plan<'a>(
     force_exits: Option<&'a mut u64>,
 ) -> Plan<'a> {
     let history = traces.histories.get(&root).copied().unwrap_or_default();
+    let is_loop = matches!(root.instruction(), Instruction::Loop {});
     Plan {
         root,
         is_root: tree.is_none(),
@@ -189,9 +202,10 @@ fn plan<'a>(
         copies: &traces.copies,
         unpredictable: &traces.unpredictable,
         idle_entry: machine.leave_address(),
-        can_postpone: tree.is_none()
-            && matches!(root.instruction(), Instruction::Loop {})
-            && history.postponements < MAX_POSTPONEMENTS,
+        can_postpone: is_loop && tree.is_none() && history.postponements < MAX_POSTPONEMENTS,
+        wants_better_root: is_loop
+            && tree.is_some_and(|tree| !tree.is_one_pass)
+            && history.replacements < MAX_REPLACEMENTS,
         is_wary: history.invalidations >= MAX_INVALIDATIONS,
         force_exits,
     }

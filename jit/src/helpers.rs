@@ -5,13 +5,14 @@
 //! trace leaves the instruction to the interpreter. Only natives really raise.
 
 use cvjit_vm::bytecode::Comparison;
-use cvjit_vm::code::{Code, Site};
+use cvjit_vm::code::Code;
 use cvjit_vm::heap::HeapCell;
 use cvjit_vm::interpreter::{NativeCall, compare_primitives};
 use cvjit_vm::number::Arithmetic;
 use cvjit_vm::object::lookup::{Access, Lookup};
 use cvjit_vm::object::shape::Place;
-use cvjit_vm::object::{Class, Guarded, List, Name, Str, Table};
+use cvjit_vm::object::shape_table::ShapeTable;
+use cvjit_vm::object::{Class, Guarded, List, Str, Table};
 use cvjit_vm::stack::Frame;
 use cvjit_vm::{Body, Native, Outcome, Signal, Stable, Value, Vm};
 
@@ -95,20 +96,15 @@ helpers! {
     ADD_SLOT [Shape, Slot]: fn add_slot(vm: &mut Vm, object: Guarded<HeapCell>, shape: u32, index: u16, value: Value) {
         vm.add_slot(object.get(), shape, Place::Overflow(index), value);
     }
-    /// The stored value, for a site that meets many shapes.
-    READ_SLOT: fn read_slot(vm: &mut Vm, object: Value, site: &Site) -> Value {
-        vm.read_stored(object, site.name, site.access).flatten().unwrap_or(DEFERRED)
+    /// The stored value, after a probe of the table has missed. For `find_slot`, it may be unassigned.
+    READ_SLOT: fn read_slot(vm: &mut Vm, object: Value, table: &ShapeTable) -> Value {
+        vm.fill_shape_table(table, object);
+        let absent = if table.access == Access::Find { Value::UNASSIGNED } else { DEFERRED };
+        vm.read_stored(object, table.name, table.access).map_or(DEFERRED, |found| found.unwrap_or(absent))
     }
-    /// The same for `find_slot`, which can fail.
-    FIND_SLOT: fn find_slot(vm: &mut Vm, object: Value, name: Name) -> Value {
-        match vm.read_stored(object, name, Access::Find) {
-            Some(found) => found.map_or(FAILED, |value| vm.bind_if_bound(value, object)),
-            None => DEFERRED,
-        }
-    }
-    WRITE_SLOT [Shape, Slot]: fn write_slot(vm: &mut Vm, object: Value, site: &Site, value: Value) -> Value {
-        let lookup = vm.lookup(vm.shape_of(object), site.name, site.access);
-        let is_written = !matches!(lookup, Lookup::Hook(_)) && vm.write_as(lookup, object, site.name, value).is_ok();
+    WRITE_SLOT [Shape, Slot]: fn write_slot(vm: &mut Vm, object: Value, table: &ShapeTable, value: Value) -> Value {
+        let lookup = vm.fill_shape_table(table, object);
+        let is_written = !matches!(lookup, Lookup::Hook(_)) && vm.write_as(lookup, object, table.name, value).is_ok();
         if is_written { Value::NULL } else { DEFERRED }
     }
     IS_INSTANCE: fn is_instance(vm: &mut Vm, value: Value, class: Guarded<Class>) -> Value {

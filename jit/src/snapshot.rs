@@ -102,6 +102,8 @@ pub enum Reason {
     Type,
     /// Another function, caller or resume point than was recorded.
     Target,
+    /// A shape table has no entry for the object.
+    TableMiss,
     /// An overflow, an index out of range, a full stack, or some other rare case.
     Rare,
     /// A value did not suit the loop that the trace was about to rejoin.
@@ -121,6 +123,7 @@ impl Reason {
             Reason::Shape(_) => "shape",
             Reason::Type => "type",
             Reason::Target => "target",
+            Reason::TableMiss => "table miss",
             Reason::Rare => "rare case",
             Reason::Rejoin => "rejoin",
             Reason::Poll => "poll",

@@ -32,6 +32,7 @@ pub struct Tree {
     pub rejoin: Option<(LoopContract, LoopEntry)>,
     /// The other loop headers that the root trace runs through.
     pub fused_loops: HashSet<Stable<Anchor>>,
+    pub is_one_pass: bool,
     pub traces: Vec<u32>,
 }
 
@@ -39,6 +40,7 @@ pub struct Tree {
 #[derive(Clone, Copy, Default)]
 pub struct History {
     pub postponements: u32,
+    pub replacements: u32,
     pub invalidations: u32,
 }
 
@@ -100,13 +102,18 @@ impl Traces {
     /// Gives the anchors of the trees that are discarded.
     pub fn discard_relying_on(&mut self, assumption: Assumption) -> Vec<Stable<Anchor>> {
         let roots = self.dependents.remove(&assumption).unwrap_or_default();
-        let discard = |root| {
-            let tree: Tree = self.trees.remove(&root)?;
-            tree.traces.iter().for_each(|&trace| self.exits[trace as usize].1 = Vec::new());
-            let history = self.histories.entry(tree.root).or_default();
-            *history = History { postponements: 0, invalidations: history.invalidations + 1 };
-            Some(tree.root)
-        };
-        roots.into_iter().filter_map(discard).collect()
+        let anchors: Vec<_> = roots.into_iter().filter_map(|root| self.discard(root)).collect();
+        anchors
+            .iter()
+            .for_each(|&anchor| self.histories.entry(anchor).or_default().invalidations += 1);
+        anchors
+    }
+
+    /// Discards the tree of a trace, and gives its anchor, unless it has gone already.
+    pub fn discard(&mut self, trace: u32) -> Option<Stable<Anchor>> {
+        let tree = self.trees.remove(&self.exits[trace as usize].0)?;
+        tree.traces.iter().for_each(|&trace| self.exits[trace as usize].1 = Vec::new());
+        self.histories.entry(tree.root).or_default().postponements = 0;
+        Some(tree.root)
     }
 }

@@ -88,6 +88,7 @@ impl Vm {
         functions.flat_map(|code| &code.anchors).for_each(|anchor| anchor.entry.set(idle_entry));
         self.watched.clear();
         self.broken.clear();
+        self.shape_tables.clear();
         self.pinned.clear();
         self.pinned_shapes.clear();
     }

@@ -12,6 +12,7 @@ use crate::layout::{INTERNAL_SHAPE, LIST_SHAPE};
 use crate::object::lookup::{self, LookupCache};
 use crate::object::module::Registry;
 use crate::object::shape::Shapes;
+use crate::object::shape_table::ShapeTable;
 use crate::object::string::Names;
 use crate::object::{Class, Intersection, Name};
 use crate::profile::Profile;
@@ -98,6 +99,7 @@ pub struct Vm {
     pub(crate) names: Names,
     pub shapes: Shapes,
     pub(crate) lookups: LookupCache,
+    pub(crate) shape_tables: HashMap<(Name, lookup::Access), Box<ShapeTable>>,
     pub(crate) classes: Vec<Class>,
     pub(crate) intersections: Vec<Intersection>,
     pub(crate) hierarchy_version: u32,
@@ -171,6 +173,7 @@ impl Vm {
             names,
             shapes: Shapes::default(),
             lookups: lookup::empty_cache(),
+            shape_tables: HashMap::new(),
             classes: Vec::new(),
             intersections: Vec::new(),
             hierarchy_version: 1,

@@ -164,6 +164,10 @@ impl Builder {
         if a.region != b.region {
             return false;
         }
+        // A slot at no offset is one whose address was computed, so it may be any.
+        if a.region == Region::Slot && (a.offset == 0 || b.offset == 0) {
+            return true;
+        }
         let (first, second) = (self.resolve(a.base), self.resolve(b.base));
         // These bases point into the middle of things, so different offsets prove nothing.
         let is_interior =

@@ -263,12 +263,15 @@ impl Recorder<'_> {
 
     fn find_slot(&mut self, call: &Call, object: Operand, name: Operand) -> Recorded {
         let (known, on_fail) = (self.constant_name(name)?, call.continuation.on_fail?);
-        let is_found = self.vm.read_stored(object.now, known, lookup::Access::Find)?.is_some();
-        if !self.has_known_shape(object) {
-            let answer = self.call_runtime(&helpers::FIND_SLOT, &[object.ir, name.ir]);
-            self.guard_done(answer);
-            let test = self.has_succeeded(answer);
-            return self.give_if(call, test, is_found, answer);
+        if !self.has_known_shape(object)
+            || self.vm.lookup(self.vm.shape_of(object.now), known, lookup::Access::Find)
+                == lookup::Lookup::Dynamic
+        {
+            let found = self.read_any_shape(object, known, lookup::Access::Find)?;
+            let value =
+                if self.guard_binding(found) { self.bind(found.ir, object.ir) } else { found.ir };
+            let test = self.builder.is_assigned_test(found.ir);
+            return self.give_if(call, test, found.now != Value::UNASSIGNED, value);
         }
         let Found::Stored(value, is_bound) = self.read_slot(object, known, lookup::Access::Find)?
         else {

@@ -13,6 +13,7 @@ mod guards;
 mod instructions;
 mod intrinsics;
 mod lists;
+mod megamorphic;
 mod natives;
 mod numbers;
 mod policy;
@@ -56,6 +57,8 @@ pub enum Ending {
     Trace(Box<Finished>, Option<Box<Peeled>>),
     /// This pass of the loop left it, so it is a poor one to optimise for.
     Postponed,
+    /// A side trace has gone round a loop that its root does not, so the root should be replaced.
+    BetterRoot,
     /// The interpreter did something other than what was recorded for this instruction.
     Diverged(Stable<Anchor>),
 }
@@ -74,6 +77,8 @@ pub struct Notes {
     pub loops: HashSet<Stable<Anchor>>,
     pub megamorphic: Vec<Stable<Anchor>>,
     pub holds_generator: bool,
+    /// It went once round the loop that it started in, and no other.
+    pub is_one_pass: bool,
 }
 
 pub struct Recorder<'a> {
@@ -84,6 +89,8 @@ pub struct Recorder<'a> {
     anchor: Stable<Anchor>,
     /// How many earlier traces have failed a guard of this instruction on the way here.
     misses: u32,
+    /// One of them was the probe of a shape table.
+    has_missed_table: bool,
     /// The contract of the loop that this side trace could rejoin.
     contract: Option<&'a LoopContract>,
     progress: policy::Progress,
@@ -131,6 +138,7 @@ impl<'a> Recorder<'a> {
         recorder.contract = contract.filter(|_| exit.reason != Reason::Rejoin);
         recorder.progress.has_moved = matches!(exit.reason, Reason::Branch | Reason::Rejoin);
         recorder.misses = if recorder.progress.has_moved { 0 } else { exit.misses + 1 };
+        recorder.has_missed_table = exit.reason == Reason::TableMiss;
         recorder.record(start)
     }
 
@@ -149,6 +157,7 @@ impl<'a> Recorder<'a> {
             frames,
             anchor,
             misses: 0,
+            has_missed_table: false,
             contract: None,
             progress,
             executed: None,
@@ -204,6 +213,10 @@ impl<'a> Recorder<'a> {
             policy::Stop::Postpone => return Ending::Postponed,
             policy::Stop::Link => {}
             policy::Stop::CloseLoop => {
+                self.notes.is_one_pass = !self.progress.has_left_loop;
+                if self.plan.wants_better_root && self.notes.is_one_pass {
+                    return Ending::BetterRoot;
+                }
                 let end = self.snapshot(Reason::Branch);
                 if let Some(contract) = self.contract {
                     if let Some((builder, end)) = contract.rejoin(&self.builder, &end) {

@@ -52,6 +52,8 @@ pub struct Plan<'a> {
     pub idle_entry: usize,
     /// Whether to wait for a pass that stays in the loop.
     pub can_postpone: bool,
+    /// The root trace is at a loop's header, but is not one pass of that loop.
+    pub wants_better_root: bool,
     /// Traces from this root keep being invalidated, so it assumes nothing of classes.
     pub is_wary: bool,
     pub force_exits: Option<&'a mut u64>,
@@ -81,6 +83,7 @@ impl Recorder<'_> {
     pub(super) fn advance(&mut self, next: Stable<Anchor>) {
         self.progress.instructions += 1;
         (self.anchor, self.misses, self.progress.has_moved) = (next, 0, true);
+        self.has_missed_table = false;
         self.frames.running_mut().set_live(next.get().live());
     }
 
@@ -117,9 +120,6 @@ impl Recorder<'_> {
     }
 
     fn stop_at_header(&mut self, visit: (Stable<Anchor>, usize)) -> Option<Stop> {
-        if self.plan.can_postpone && self.is_in_root_frame() {
-            return Some(Stop::Postpone);
-        }
         // The loops of a generator and its consumer are one cycle, and belong in one trace.
         let info = self.frames.running().info;
         let is_fused = (info.code.is_generator || info.is_consumer)
@@ -131,8 +131,11 @@ impl Recorder<'_> {
         let has_trace =
             self.anchor.entry.get() != self.plan.idle_entry || self.anchor == self.plan.root;
         if self.progress.headers.contains(&visit) || has_trace && !is_fused {
-            return Some(Stop::Link);
+            // The header may be that of the loop around this one.
+            let may_be_outside = self.plan.can_postpone && self.is_in_root_frame();
+            return Some(if may_be_outside { Stop::Postpone } else { Stop::Link });
         }
+        self.progress.has_left_loop |= self.is_in_root_frame();
         self.progress.headers.push(visit);
         self.notes.loops.extend((self.anchor != self.plan.root).then_some(self.anchor));
         None
@@ -188,7 +191,8 @@ impl Recorder<'_> {
 
     /// Whether this instruction should now handle any shape or target, and not guard on one more.
     pub(super) fn is_megamorphic(&mut self, is_known_to_be: bool) -> bool {
-        let is_megamorphic = is_known_to_be || self.misses >= MAX_GUARD_CHAIN;
+        let is_megamorphic =
+            is_known_to_be || self.has_missed_table || self.misses >= MAX_GUARD_CHAIN;
         self.notes.megamorphic.extend(is_megamorphic.then_some(self.anchor));
         is_megamorphic
     }

@@ -1,6 +1,7 @@
 //! Slots and fields. A guard on the shape settles where a slot is. What the shape's class has is
 //! assumed, and the VM reports when that changes.
 
+use cvjit_vm::Value;
 use cvjit_vm::bytecode::{Register, SiteId};
 use cvjit_vm::code::Site;
 use cvjit_vm::heap::{ARRAY_ELEMENTS, Header, Kind};
@@ -10,14 +11,13 @@ use cvjit_vm::object::function::{BOUND, HAS_RECEIVER, PARTIAL_WORDS};
 use cvjit_vm::object::lookup::{self, Lookup};
 use cvjit_vm::object::shape::Place;
 use cvjit_vm::object::{Class, FieldKind, Name};
-use cvjit_vm::{Stable, Value};
 use smallvec::smallvec;
 
 use super::calls::Operands;
 use super::{Operand, Recorded, Recorder};
 use crate::helpers;
 use crate::ir::{Access, Condition, Op, Ref, Region, Width};
-use crate::optimise::Builder;
+use crate::optimise::{Builder, Facts, Tag};
 use crate::snapshot::Reason;
 
 /// A site at which the interpreter met more shapes than this gets no guards on them.
@@ -51,8 +51,7 @@ impl Recorder<'_> {
         let (site, object) = (self.anchor.code.get().site(id), self.get(object));
         let Found::Stored(method, is_bound) = self.read_at(site, object)? else { return None };
         let receiver = if is_bound { object } else { self.constant(Value::UNASSIGNED) };
-        self.builder
-            .assume(object.ir, crate::optimise::Facts::tagged(crate::optimise::Tag::Assigned));
+        self.builder.assume(object.ir, Facts::tagged(Tag::Assigned));
         self.set(dst.plus(1), receiver.ir);
         self.produce(dst, method.ir)
     }
@@ -96,9 +95,7 @@ impl Recorder<'_> {
         let is_dynamic = lookup == Lookup::Dynamic
             && object.now.as_cell().is_some_and(|cell| cell.can_have_slots());
         if is_dynamic || is_plain && self.meets_many_shapes(site, object) {
-            let site = self.address(Stable::from(site));
-            let answer = self.call_runtime(&helpers::WRITE_SLOT, &[object.ir, site, value.ir]);
-            self.guard_done(answer);
+            self.write_any_shape(object, site.name, site.access, value.ir);
             return self.go_on();
         }
         let holder = self.guard_lookup(object, site.name)?;
@@ -142,7 +139,7 @@ impl Recorder<'_> {
 
     pub(super) fn has_known_shape(&mut self, object: Operand) -> bool {
         let tag = self.builder.facts(object.ir).tag;
-        if !tag.implies(crate::optimise::Tag::Pointer) || self.is_constant(object) {
+        if !tag.implies(Tag::Pointer) || self.is_constant(object) {
             return tag.is_even() || tag.is_odd() || self.is_constant(object);
         }
         let shape = self.builder.load(Builder::shape_access(object.ir));
@@ -164,10 +161,8 @@ impl Recorder<'_> {
         {
             return self.read_slot(object, site.name, site.access);
         }
-        let now = self.vm.read_stored(object.now, site.name, site.access)??;
-        let site = self.address(Stable::from(site));
-        let answer = self.call_runtime(&helpers::READ_SLOT, &[object.ir, site]);
-        let value = Operand { ir: self.guard_done(answer), now };
+        let value = self.read_any_shape(object, site.name, site.access)?;
+        self.builder.assume(value.ir, Facts::tagged(Tag::Assigned));
         Some(Found::Stored(value, self.guard_binding(value)))
     }
 
@@ -244,7 +239,7 @@ impl Recorder<'_> {
     }
 
     /// Guards whether the value is a bound function, and says so.
-    fn guard_binding(&mut self, value: Operand) -> bool {
+    pub(super) fn guard_binding(&mut self, value: Operand) -> bool {
         let is_bound = value.now.is_bound_function();
         if self.is_constant(value) || self.builder.facts(value.ir).tag.is_even() {
             return is_bound;

@@ -8,7 +8,7 @@ use super::{Builtin, Class, FieldKind, Name, Variable};
 use crate::layout::{FLOAT_SHAPE, INT_SHAPE};
 use crate::{Stable, Value, Vm};
 
-const CACHE_ENTRIES: usize = 512;
+const CACHE_ENTRIES: usize = 1024;
 
 /// What is being done with the slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -77,14 +77,15 @@ impl Vm {
 
     pub(crate) fn forget_lookups(&mut self) {
         self.lookup_epoch += 1 << 32;
+        self.shape_tables.values().for_each(|table| table.clear());
     }
 
     #[inline(always)]
     pub fn lookup(&mut self, shape: u32, name: Name, access: Access) -> Lookup {
         let key = self.lookup_key(shape);
-        let mixed =
-            (name.value().bits() as u32 ^ shape << 12 ^ access as u32).wrapping_mul(0x9e37_79b1);
-        let index = (mixed >> (32 - CACHE_ENTRIES.ilog2())) as usize;
+        // The shapes that one name meets take neighbouring entries, so they do not collide.
+        let start = (name.value().bits() + access as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40;
+        let index = (start as usize + shape as usize) % CACHE_ENTRIES;
         let cached = self.lookups[index];
         if cached.key == key && cached.name == name.value() && cached.access == access {
             return cached.lookup;

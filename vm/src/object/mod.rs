@@ -9,6 +9,7 @@ pub mod list;
 pub mod lookup;
 pub mod module;
 pub mod shape;
+pub mod shape_table;
 pub mod slots;
 pub mod string;
 pub mod table;
