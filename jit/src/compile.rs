@@ -16,7 +16,7 @@ use crate::traces::{Exit, ExitKey, Traces, Tree};
 /// How many passes of a loop may turn out to leave it before any is taken.
 const MAX_POSTPONEMENTS: u32 = 6;
 /// How often a loop's root trace is replaced in the hope of a more typical pass.
-const MAX_REPLACEMENTS: u32 = 2;
+const MAX_REPLACEMENTS: u32 = 3;
 /// After this many invalidations, an anchor's traces stop relying on what classes have.
 const MAX_INVALIDATIONS: u32 = 6;
 /// How many more passes a place waits after a recording from it could not be compiled.
@@ -88,14 +88,15 @@ impl Engine {
         if let Err(signal) = make_everything_old(vm, start) {
             return vm.unwind(start, signal);
         }
-        self.traces.exit_mut(key).count = -BACK_OFF;
+        self.traces.exit_mut(key).wait =
+            self.traces.exit(key).count.saturating_mul(2) + BACK_OFF as u32;
         let mut seed = self.seed();
         let (exit, tree) = (
             self.traces.exit(key),
             self.traces.tree_of(key.trace).expect("the exit was just taken"),
         );
         let (root, branch) = (tree.root, BranchKey::new(exit.snapshot.origin, start.frame));
-        let plan = plan(&self.traces, machine, root, Some(tree), seed.as_mut());
+        let plan = plan(&self.traces, machine, root, Some(key), seed.as_mut());
         let Recording { ending, notes, next } = vm.without_collecting(|vm| {
             Recorder::side(vm, plan, &exit.snapshot, &exit.values, addresses)
         });
@@ -189,11 +190,14 @@ fn plan<'a>(
     traces: &'a Traces,
     machine: &Machine,
     root: Stable<Anchor>,
-    tree: Option<&'a Tree>,
+    parent: Option<ExitKey>,
     force_exits: Option<&'a mut u64>,
 ) -> Plan<'a> {
     let history = traces.histories.get(&root).copied().unwrap_or_default();
     let is_loop = matches!(root.instruction(), Instruction::Loop {});
+    let tree = parent.and_then(|key| traces.tree_of(key.trace));
+    let is_atypical =
+        tree.zip(parent).is_some_and(|(tree, key)| !tree.is_one_pass || traces.bypasses_body(key));
     Plan {
         root,
         is_root: tree.is_none(),
@@ -203,9 +207,7 @@ fn plan<'a>(
         unpredictable: &traces.unpredictable,
         idle_entry: machine.leave_address(),
         can_postpone: is_loop && tree.is_none() && history.postponements < MAX_POSTPONEMENTS,
-        wants_better_root: is_loop
-            && tree.is_some_and(|tree| !tree.is_one_pass)
-            && history.replacements < MAX_REPLACEMENTS,
+        wants_better_root: is_loop && is_atypical && history.replacements < MAX_REPLACEMENTS,
         is_wary: history.invalidations >= MAX_INVALIDATIONS,
         force_exits,
     }
@@ -214,6 +216,12 @@ fn plan<'a>(
 fn exits_of(finished: Finished, compiled: Compiled) -> Vec<Exit> {
     let exits = finished.exits.into_iter().zip(compiled.exits);
     exits
-        .map(|((snapshot, values), compiled)| Exit { snapshot, values, compiled, count: 0 })
+        .map(|((snapshot, values), compiled)| Exit {
+            snapshot,
+            values,
+            compiled,
+            count: 0,
+            wait: 0,
+        })
         .collect()
 }

@@ -16,7 +16,7 @@ use crate::traces::{ExitKey, Traces};
 use crate::{Options, Statistics};
 
 /// How often an exit is taken before a side trace is recorded from it.
-const HOT_EXIT: i32 = 32;
+const HOT_EXIT: u32 = 32;
 
 pub struct Engine {
     pub options: Options,
@@ -156,7 +156,7 @@ impl Engine {
         let addresses: Vec<_> =
             snapshot.frames.iter().map(|saved| registers.frame_of(saved)).collect();
         exit.count += 1;
-        if exit.count < if self.options.eager { 1 } else { HOT_EXIT } {
+        if exit.count < exit.wait.max(if self.options.eager { 1 } else { HOT_EXIT }) {
             return Ok(Next::Interpret(position));
         }
         self.trace_side(vm, machine, key, position, &addresses).map(Next::Arrive)

@@ -23,7 +23,9 @@ pub struct Exit {
     pub values: Vec<Ref>,
     pub compiled: CompiledExit,
     /// How often it has been taken to the interpreter.
-    pub count: i32,
+    pub count: u32,
+    /// The count before which no side trace is tried again.
+    pub wait: u32,
 }
 
 pub struct Tree {
@@ -68,6 +70,16 @@ impl Traces {
 
     pub fn exit_mut(&mut self, key: ExitKey) -> &mut Exit {
         &mut self.exits[key.trace as usize].1[key.exit.0 as usize]
+    }
+
+    /// Whether this exit of a loop's preamble is taken much more often than the body is reached.
+    pub fn bypasses_body(&self, key: ExitKey) -> bool {
+        let (root, exits) = &self.exits[key.trace as usize];
+        let of_body = exits.iter().filter(|exit| exit.snapshot.can_rejoin);
+        let entries = of_body.fold(0, |sum: u32, exit| sum.saturating_add(exit.count));
+        *root == key.trace
+            && !self.exit(key).snapshot.can_rejoin
+            && entries < self.exit(key).count / 3
     }
 
     /// The tree of a trace, unless it has been discarded.

@@ -52,7 +52,7 @@ pub struct Plan<'a> {
     pub idle_entry: usize,
     /// Whether to wait for a pass that stays in the loop.
     pub can_postpone: bool,
-    /// The root trace is at a loop's header, but is not one pass of that loop.
+    /// The root trace is at a loop's header, but is not a typical pass of that loop.
     pub wants_better_root: bool,
     /// Traces from this root keep being invalidated, so it assumes nothing of classes.
     pub is_wary: bool,
