@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use cvjit_vm::heap::Payload;
 use cvjit_vm::object::lookup::{Access, Lookup};
+use cvjit_vm::object::string::are_equal;
 use cvjit_vm::object::{Class, Module, Name};
 use cvjit_vm::{Builtin, Native, Outcome, Signal, State, Value, Vm};
 
@@ -98,10 +99,8 @@ pub fn builtin_owner(vm: &mut Vm, value: Value, name: Name) -> Option<Class> {
         return None;
     };
     let method = field.value().as_native()?;
-    method
-        .container()
-        .as_class()
-        .filter(|_| method.native().name.as_bytes() == name.string().bytes())
+    let is_named_so = are_equal(method.native().name.as_bytes(), name.string().bytes());
+    method.container().as_class().filter(|_| is_named_so)
 }
 
 /// Whether `value.name` is the built-in method of that class.

@@ -18,7 +18,7 @@ pub const fn container_method(body: cvjit_vm::Primitive) -> Native {
 
 /// The text of a container, whatever `to_str` its own class has.
 pub fn container_to_str(vm: &mut Vm, container: Value) -> Outcome {
-    let mut text = Vec::new();
+    let mut text = Vec::with_capacity(256);
     write_container(vm, container, &mut text, &mut |_, _, _| Err(Signal::Defer))?;
     checked_string(vm, &text)
 }

@@ -123,12 +123,15 @@ impl Vm {
         if fits { Ok(()) } else { Err(self.memory_error()) }
     }
 
+    #[inline]
     pub fn reserve_string(&mut self, length: usize) -> Result<(), Signal> {
-        if length > string::MAX_LENGTH {
-            let message = format!("A string cannot be longer than {} bytes.", string::MAX_LENGTH);
-            return Err(self.error(Builtin::MemoryException, message));
-        }
-        self.reserve(length)
+        if length > string::MAX_LENGTH { Err(self.string_too_long()) } else { self.reserve(length) }
+    }
+
+    #[cold]
+    fn string_too_long(&mut self) -> Signal {
+        let message = format!("A string cannot be longer than {} bytes.", string::MAX_LENGTH);
+        self.error(Builtin::MemoryException, message)
     }
 
     /// An `Int`. A big one is clamped, which suits counts and sizes.

@@ -85,6 +85,9 @@ pub enum Intrinsic {
     ToInt,
     SquareRoot,
     Absolute,
+    /// `Maths::max` and `Maths::min`.
+    Greatest,
+    Least,
     Floor,
     StringLength,
     StringGet,

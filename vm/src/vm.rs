@@ -138,7 +138,8 @@ pub struct Vm {
 
     pub profile: Profile,
     pub options: Options,
-    states: HashMap<TypeId, Box<dyn Any>>,
+    /// There are few, so they are searched.
+    states: Vec<(TypeId, Box<dyn Any>)>,
 }
 
 impl Vm {
@@ -200,7 +201,7 @@ impl Vm {
             broken: Vec::new(),
             profile: Profile::new(),
             options,
-            states: HashMap::new(),
+            states: Vec::new(),
         });
         vm.make_builtin_classes();
         vm.link_bottom_frames();
@@ -210,8 +211,12 @@ impl Vm {
     /// The library's or the embedder's state of this type, made on first use. It must hold no
     /// value but modules and what [`Vm::keep`] was given.
     pub fn state<T: Any + Default>(&mut self) -> &mut T {
-        let state = self.states.entry(TypeId::of::<T>()).or_insert_with(|| Box::new(T::default()));
-        state.downcast_mut().expect("states are keyed by their type")
+        let known = self.states.iter().position(|(key, _)| *key == TypeId::of::<T>());
+        let position = known.unwrap_or_else(|| {
+            self.states.push((TypeId::of::<T>(), Box::new(T::default())));
+            self.states.len() - 1
+        });
+        self.states[position].1.downcast_mut().expect("states are keyed by their type")
     }
 
     /// Keeps a class or a name, neither of which ever moves, for as long as the VM.

@@ -55,6 +55,7 @@ impl Recorder<'_> {
                 .as_float(number)
                 .map(|float| self.float_result(Op::Unary(UnaryOp::SquareRoot, float)))?,
             (Absolute, &[number]) => self.absolute(number)?,
+            (Greatest | Least, numbers) => self.extreme(numbers, intrinsic == Greatest)?,
 
             (StringLength, &[string]) => self.string_length(string)?,
             (StringGet, &[string, index]) => {

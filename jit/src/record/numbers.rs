@@ -276,6 +276,27 @@ impl Recorder<'_> {
         )))
     }
 
+    /// The earliest of the greatest, or of the least, of numbers that are all small or all floats.
+    pub(super) fn extreme(&mut self, numbers: &[Operand], is_greatest: bool) -> Option<Ref> {
+        let are_small = numbers.iter().all(|number| number.now.is_small());
+        (are_small || numbers.iter().all(|number| number.now.as_float().is_some())).then_some(())?;
+        let mut best = numbers.first()?.ir;
+        for (index, &number) in numbers.iter().enumerate() {
+            let (condition, mut pair) = match self.guard_int(number) {
+                Some(_) => (Condition::Less, [number.ir, best]),
+                None => (Condition::FloatLess, [number.ir, best].map(|float| self.unbox(float))),
+            };
+            if is_greatest {
+                pair.reverse();
+            }
+            if index > 0 {
+                let test = Test { condition, lhs: pair[0], rhs: pair[1] };
+                best = self.builder.emit(Op::Select(test, number.ir, best));
+            }
+        }
+        Some(best)
+    }
+
     pub(super) fn bitwise(&mut self, op: BinaryOp, lhs: Operand, rhs: Operand) -> Option<Ref> {
         lhs.now.are_small(rhs.now).then_some(())?;
         let (number, count) = (self.guard_int(lhs)?, self.guard_int(rhs)?);

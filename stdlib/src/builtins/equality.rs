@@ -50,7 +50,7 @@ fn are_equal(vm: &mut Vm, arguments: &[Value]) -> Result<bool, Signal> {
         }
         let (left, right) = (lhs.get(vm, *next), rhs.get(vm, *next));
         *next += 1;
-        match compare_primitives(Comparison::Equal, left, right) {
+        match primitive_equals(left, right) {
             Some(true) => continue,
             Some(false) => return Ok(false),
             None => {}
@@ -110,8 +110,19 @@ fn advance(
     Ok((list, index))
 }
 
+/// Whether `lhs == rhs`, if `lhs` is a number or a string.
+#[inline(always)]
+fn primitive_equals(lhs: Value, rhs: Value) -> Option<bool> {
+    match lhs.as_str() {
+        Some(string) => Some(rhs.as_str().is_some_and(|other| string.equals(other))),
+        None if lhs.are_small(rhs) => Some(lhs == rhs),
+        None => compare_primitives(Comparison::Equal, lhs, rhs),
+    }
+}
+
+#[inline(always)]
 fn sought_equals(element: Value, sought: Value) -> Option<bool> {
-    compare_primitives(Comparison::Equal, sought, element)
+    primitive_equals(sought, element)
 }
 
 fn next_equal(vm: &mut Vm, state: &mut State) -> Outcome {
@@ -119,8 +130,7 @@ fn next_equal(vm: &mut Vm, state: &mut State) -> Outcome {
 }
 
 fn next_index(vm: &mut Vm, state: &mut State) -> Outcome {
-    let element_equals = |element, sought| sought_equals(sought, element);
-    advance(vm, state, element_equals).map(|(_, index)| Value::count(index))
+    advance(vm, state, primitive_equals).map(|(_, index)| Value::count(index))
 }
 
 fn remove_next(vm: &mut Vm, state: &mut State) -> Outcome {

@@ -44,6 +44,10 @@ fn expect_big(vm: &mut Vm, value: Value) -> Result<IBig, Signal> {
 }
 
 fn pow(vm: &mut Vm, arguments: &[Value]) -> Outcome {
+    let small = || arguments[0].as_small()?.checked_pow(arguments[1].as_small()?.try_into().ok()?);
+    if let Some(power) = small() {
+        return Ok(vm.int(power));
+    }
     let (base, exponent) = (expect_big(vm, arguments[0])?, expect_big(vm, arguments[1])?);
     let (is_negative, exponent) = (exponent < IBig::ZERO, exponent.unsigned_abs());
     let bits = (&base).unsigned_abs().bit_len();

@@ -16,8 +16,8 @@ use crate::support::{
 };
 use crate::text;
 
-/// Room for a string that is being built. Most never leave the Rust stack.
-pub type Scratch = SmallVec<[u8; 256]>;
+/// In less text than this, a vectorised search would still be setting itself up.
+const SHORT_TEXT: usize = 64;
 
 pub static METHODS: &[Native] = with_comparisons!(
     compare,
@@ -73,8 +73,13 @@ fn concatenate(vm: &mut Vm, arguments: &[Value]) -> Outcome {
 
 fn repeat(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let (bytes, times) = (expect_bytes(vm, arguments[0])?, expect_count(vm, arguments[1])?);
-    vm.reserve_string(bytes.len().saturating_mul(times))?;
-    Ok(vm.new_string(if bytes.is_empty() { Vec::new() } else { bytes.repeat(times) }))
+    let length = bytes.len().saturating_mul(times);
+    if length <= SHORT_TEXT {
+        return vm
+            .build_string(length, |text| (0..times.min(length)).for_each(|_| text.push(bytes)));
+    }
+    vm.reserve_string(length)?;
+    Ok(vm.new_string(bytes.repeat(times)))
 }
 
 fn len(vm: &mut Vm, arguments: &[Value]) -> Outcome {
@@ -138,10 +143,17 @@ fn start_search(vm: &mut Vm, arguments: &[Value]) -> Result<State, Signal> {
     ])
 }
 
-#[inline]
+#[inline(always)]
 fn search(haystack: &[u8], needle: &[u8]) -> Option<usize> {
+    let is_short = haystack.len() < SHORT_TEXT;
     match needle {
+        [byte] if haystack.len() < SHORT_TEXT / 4 => {
+            haystack.iter().position(|other| other == byte)
+        }
         [byte] => memchr::memchr(*byte, haystack),
+        [first, .., last] if is_short => haystack.windows(needle.len()).position(|window| {
+            window[0] == *first && window[needle.len() - 1] == *last && window == needle
+        }),
         _ => memmem::find(haystack, needle),
     }
 }
@@ -179,44 +191,56 @@ fn suffixed_by(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     )
 }
 
-/// Shows `visit` each piece of `arguments[0]` between the matches of `arguments[1]`.
-#[inline]
-fn for_each_piece(
-    vm: &mut Vm,
-    arguments: &[Value],
-    mut visit: impl FnMut(&mut Vm, &[u8]) -> Result<(), Signal>,
+/// Shows `visit` each piece of `bytes` between the matches of a separator, which is not empty.
+#[inline(always)]
+fn for_each_piece<'a>(
+    mut bytes: &'a [u8],
+    separator: &[u8],
+    mut visit: impl FnMut(&'a [u8]) -> Result<(), Signal>,
 ) -> Result<(), Signal> {
-    let (bytes, separator) = (expect_bytes(vm, arguments[0])?, expect_bytes(vm, arguments[1])?);
-    let mut start = 0;
-    let mut piece_before = |vm: &mut Vm, end: usize| {
-        visit(vm, &bytes[std::mem::replace(&mut start, end + separator.len())..end])
-    };
-    match separator {
-        [] => {
-            return Err(vm.error(Builtin::ParametersException, "The string to look for is empty."));
-        }
-        [byte] => memchr::memchr_iter(*byte, bytes).try_for_each(|end| piece_before(vm, end))?,
-        _ => memmem::find_iter(bytes, separator).try_for_each(|end| piece_before(vm, end))?,
+    let is_worth_a_finder = separator.len() > 1 && bytes.len() >= SHORT_TEXT;
+    let finder = is_worth_a_finder.then(|| memmem::Finder::new(separator));
+    loop {
+        let end =
+            finder.as_ref().map_or_else(|| search(bytes, separator), |finder| finder.find(bytes));
+        visit(&bytes[..end.unwrap_or(bytes.len())])?;
+        let Some(end) = end else { return Ok(()) };
+        bytes = &bytes[end + separator.len()..];
     }
-    piece_before(vm, bytes.len())
+}
+
+fn expect_separator<'a>(vm: &mut Vm, separator: Value) -> Result<&'a [u8], Signal> {
+    match expect_bytes(vm, separator)? {
+        [] => Err(vm.error(Builtin::ParametersException, "The string to look for is empty.")),
+        separator => Ok(separator),
+    }
 }
 
 fn replaced(vm: &mut Vm, arguments: &[Value]) -> Outcome {
-    let replacement =
-        arguments.iter().try_fold(&[][..], |_, &argument| expect_bytes(vm, argument))?;
-    let (mut result, mut joint) = (Scratch::new(), &[][..]);
-    for_each_piece(vm, arguments, |vm, piece| {
-        vm.reserve_string(result.len() + joint.len() + piece.len())?;
-        result.extend_from_slice(std::mem::replace(&mut joint, replacement));
-        result.extend_from_slice(piece);
-        Ok(())
+    let (bytes, old) = (expect_bytes(vm, arguments[0])?, expect_separator(vm, arguments[1])?);
+    let new = expect_bytes(vm, arguments[2])?;
+    let mut pieces = SmallVec::<[&[u8]; 16]>::new();
+    for_each_piece(bytes, old, |piece| {
+        pieces.push(piece);
+        vm.reserve(size_of_val(&pieces[..]))
     })?;
-    Ok(vm.new_string(result))
+    let (first, later) = (pieces[0], &pieces[1..]);
+    if later.is_empty() {
+        return Ok(arguments[0]);
+    }
+    vm.build_string(bytes.len() - later.len() * old.len() + later.len() * new.len(), |text| {
+        text.push(first);
+        for piece in later {
+            text.push(new);
+            text.push(piece);
+        }
+    })
 }
 
 pub fn split(vm: &mut Vm, arguments: &[Value]) -> Result<List, Signal> {
+    let (bytes, separator) = (expect_bytes(vm, arguments[0])?, expect_separator(vm, arguments[1])?);
     let mut pieces = SmallVec::<[Value; 32]>::new();
-    for_each_piece(vm, arguments, |vm, piece| {
+    for_each_piece(bytes, separator, |piece| {
         pieces.push(vm.new_string(piece));
         reserve_elements(vm, pieces.len())
     })?;
@@ -233,7 +257,7 @@ fn strip(vm: &mut Vm, string: Value, at_both_ends: bool) -> Outcome {
 }
 
 fn recase(vm: &mut Vm, string: Value, change: fn(&mut [u8])) -> Outcome {
-    let mut bytes = Scratch::from_slice(expect_bytes(vm, string)?);
+    let mut bytes = SmallVec::<[u8; 256]>::from_slice(expect_bytes(vm, string)?);
     change(&mut bytes);
     Ok(vm.new_string(bytes))
 }

@@ -138,7 +138,11 @@ impl Stream {
                 return self.device.write_all(bytes);
             }
         }
-        self.output.extend_from_slice(bytes);
+        match bytes {
+            [] => {}
+            [byte] => self.output.push(*byte),
+            _ => self.output.extend_from_slice(bytes),
+        }
         if self.is_terminal && bytes.contains(&b'\n') { self.flush() } else { Ok(()) }
     }
 

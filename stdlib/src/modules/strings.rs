@@ -2,7 +2,7 @@
 
 use cvjit_vm::{Builtin, Native, Outcome, Signal, Value, Vm};
 
-use crate::builtins::string::{self, Scratch};
+use crate::builtins::string;
 use crate::support::{expect_bytes, uses_builtin};
 
 pub static FUNCTIONS: &[Native] = &[
@@ -23,32 +23,23 @@ fn join(vm: &mut Vm, arguments: &[Value]) -> Outcome {
 
 fn join_list(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let (list, separator) = (vm.expect_list(arguments[0])?, expect_bytes(vm, arguments[1])?);
-    let mut length = separator.len().saturating_mul(list.len().saturating_sub(1));
-    for index in 0..list.len() {
-        let piece = list.get(vm, index);
-        length = length.saturating_add(vm.expect_string(piece)?.len());
+    // A list of floats has no values, and the first of them is what raises.
+    let first = (!list.is_empty()).then(|| list.get(vm, 0));
+    let Some(first) = first.map(|first| expect_bytes(vm, first)).transpose()? else {
+        return Ok(vm.new_string(""));
+    };
+    let later = &list.values().unwrap_or_default()[1..];
+    let mut length = first.len();
+    for &piece in later {
+        length += separator.len() + vm.expect_string(piece)?.len();
     }
-    vm.reserve_string(length)?;
-    let mut text = Scratch::with_capacity(length);
-    for (index, piece) in
-        list.values().unwrap_or_default().iter().filter_map(|piece| piece.as_str()).enumerate()
-    {
-        if index > 0 {
-            append(&mut text, separator);
+    vm.build_string(length, |text| {
+        text.push(first);
+        for piece in later.iter().filter_map(|piece| piece.as_str()) {
+            text.push(separator);
+            text.push(piece.bytes());
         }
-        append(&mut text, piece.bytes());
-    }
-    Ok(vm.new_string(text))
-}
-
-/// Pieces and separators are often too short to be worth a call of `memcpy`.
-#[inline(always)]
-fn append(text: &mut Scratch, bytes: &[u8]) {
-    match bytes {
-        [] => {}
-        [byte] => text.push(*byte),
-        _ => text.extend_from_slice(bytes),
-    }
+    })
 }
 
 pub fn split(vm: &mut Vm, arguments: &[Value]) -> Outcome {

@@ -82,19 +82,66 @@ impl Str {
 
     #[inline(always)]
     pub fn equals(self, other: Str) -> bool {
-        self == other || self.bytes() == other.bytes()
+        self == other || are_equal(self.bytes(), other.bytes())
     }
 
     /// Fills part of a string that is still being made.
     #[inline(always)]
     fn write(self, offset: usize, bytes: &[u8]) {
-        debug_assert!(offset + bytes.len() <= self.len());
+        assert!(offset + bytes.len() <= self.len());
+        let start = (self.0.raw(DATA) + offset) as *mut u8;
         // SAFETY: the range is inside the string, and no other string includes it yet.
-        unsafe {
-            (self.0.raw(DATA) as *mut u8)
-                .add(offset)
-                .copy_from_nonoverlapping(bytes.as_ptr(), bytes.len())
+        copy(unsafe { std::slice::from_raw_parts_mut(start, bytes.len()) }, bytes);
+    }
+}
+
+/// Most strings are so short that a call of `memcpy` would cost more than the copying. Two moves of
+/// a fixed size, which may overlap, cover any length up to twice that size.
+#[inline(always)]
+fn copy(to: &mut [u8], from: &[u8]) {
+    let length = from.len();
+    let mut ends = |size: usize| {
+        to[..size].copy_from_slice(&from[..size]);
+        to[length - size..length].copy_from_slice(&from[length - size..]);
+    };
+    match length {
+        0 => {}
+        1 => ends(1),
+        2..4 => ends(2),
+        4..8 => ends(4),
+        8..=16 => ends(8),
+        _ => to.copy_from_slice(from),
+    }
+}
+
+/// `lhs == rhs`, with no call of `memcmp` for short strings.
+#[inline(always)]
+pub fn are_equal(lhs: &[u8], rhs: &[u8]) -> bool {
+    let length = lhs.len();
+    let ends = |size: usize| {
+        lhs[..size] == rhs[..size] && lhs[length - size..][..size] == rhs[length - size..][..size]
+    };
+    length == rhs.len()
+        && match length {
+            1 => ends(1),
+            2..4 => ends(2),
+            4..8 => ends(4),
+            8..=16 => ends(8),
+            _ => lhs == rhs,
         }
+}
+
+/// A string that is being filled from the left.
+pub struct StringWriter {
+    string: Str,
+    written: usize,
+}
+
+impl StringWriter {
+    #[inline(always)]
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.string.write(self.written, bytes);
+        self.written += bytes.len();
     }
 }
 
@@ -173,6 +220,20 @@ impl Vm {
         let string = self.unfilled_string(bytes.len());
         string.write(0, bytes);
         string.into()
+    }
+
+    /// A string of this length, all of which `fill` writes.
+    #[inline(always)]
+    pub fn build_string(&mut self, length: usize, fill: impl FnOnce(&mut StringWriter)) -> Outcome {
+        self.reserve_string(length)?;
+        let mut writer = StringWriter { string: self.unfilled_string(length), written: 0 };
+        fill(&mut writer);
+        assert_eq!(writer.written, length);
+        Ok(if let [byte] = writer.string.bytes() {
+            self.byte_string(*byte)
+        } else {
+            writer.string.into()
+        })
     }
 
     #[inline(always)]
