@@ -69,8 +69,10 @@ fn new_machine(vm: &mut Vm, options: Options) -> Option<Machine> {
         box_float: slow_paths::box_float,
         remember: slow_paths::remember,
     };
-    Machine::new(runtime, options.arena_bytes)
-        .inspect(|machine| vm.reset_anchors(machine.leave_address()))
+    let machine = Machine::new(runtime, options.arena_bytes)?;
+    vm.reset_anchors(machine.leave_address());
+    vm.profile.probe.watch(machine.trace_addresses());
+    Some(machine)
 }
 
 impl Engine {
@@ -137,6 +139,11 @@ impl Engine {
         let (snapshot, position) = (&exit.snapshot, registers.restore(vm, &exit.snapshot));
         match snapshot.reason {
             Reason::Poll => {
+                if let Some((anchor, root)) =
+                    vm.profile.probe.take().and_then(|at| self.traces.locate(at))
+                {
+                    vm.serve_sample(anchor, root);
+                }
                 let served = vm.safepoint(position).map(|()| position);
                 return vm.settle(position, served).map(Next::Arrive);
             }

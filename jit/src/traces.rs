@@ -87,6 +87,17 @@ impl Traces {
         self.trees.get(&self.exits[trace as usize].0)
     }
 
+    /// For an address in a trace: the instruction with the nearest guard, and the root's anchor.
+    pub fn locate(&self, address: usize) -> Option<(Stable<Anchor>, Stable<Anchor>)> {
+        let is_after = |exits: &[Exit]| {
+            let taken = exits.iter().rfind(|exit| exit.compiled.is_after(0));
+            taken.is_some_and(|exit| exit.compiled.is_after(address))
+        };
+        let (root, exits) = self.exits.iter().find(|(_, exits)| is_after(exits))?;
+        let nearest = exits.iter().min_by_key(|exit| exit.compiled.distance(address))?;
+        Some((nearest.snapshot.origin, self.trees.get(root)?.root))
+    }
+
     pub fn add_root(&mut self, tree: Tree, exits: Vec<Exit>, assumptions: HashSet<Assumption>) {
         self.trees.insert(self.next_number(), tree);
         self.add(self.next_number(), exits, assumptions);

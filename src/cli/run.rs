@@ -37,8 +37,7 @@ fn in_session(
     session.dumps_bytecode = running.jit_dump.contains(&Dump::Bytecode);
     let Some(format) = running.jit_stats else { return work(session) };
     session.vm().profile.start();
-    signals::start_sampling();
-    let status = work(session);
+    let status = signals::sampler::while_sampling(|| work(session));
     let profile = Profile::of(session.vm());
     cvjit_stdlib::end_lines(session.vm());
     terminal::tell(match format {

@@ -88,6 +88,22 @@ mod with_a_jit {
     }
 
     #[test]
+    fn time_in_a_trace_goes_to_the_function_that_was_inlined() {
+        for (work, passes) in
+            [("(n * n + 7) % 1000003", 3_000_000), ("n.to_str().len() + n", 300_000)]
+        {
+            let step = format!("    n := {work}");
+            let last = format!("for 0.iter_to({passes}) & n := heavy(n)");
+            let lines =
+                [&["func heavy(n):"][..], &[&*step; 12], &["    return n", "n := 2", &last]];
+            let ran = Scratch::with_main("Sys", &lines.concat()).run("--jit-stats=json prog.cv");
+            let profile: Json = serde_json::from_str(&ran.exits(0).stderr).unwrap();
+            assert_eq!(profile["hot_functions"][0]["function"], "heavy", "{profile}");
+            assert_eq!(profile["hot_traces"][0]["line"], 18, "{profile}");
+        }
+    }
+
+    #[test]
     fn a_call_that_meets_many_classes_is_megamorphic() {
         let lines = [
             "shapes := []",

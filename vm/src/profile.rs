@@ -1,5 +1,7 @@
 //! Where the time goes: a clock for each activity, and samples of the program's position.
 
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
@@ -22,8 +24,42 @@ pub struct Profile {
     /// When the activity began, if time is being measured.
     since: Option<Instant>,
     times: [Duration; 4],
-    /// How often a [`Request::Sample`](crate::Request::Sample) was served at each safepoint.
-    pub samples: HashMap<(Stable<Anchor>, Activity), u64>,
+    /// How often a [`Request::Sample`](crate::Request::Sample) found the program at each place.
+    pub samples: HashMap<Sample, u64>,
+    pub probe: Probe,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Sample {
+    pub anchor: Stable<Anchor>,
+    /// In compiled code, where the root trace starts.
+    pub trace: Option<Stable<Anchor>>,
+}
+
+/// Where in compiled code the latest sample was asked for. A trace runs through many functions
+/// between two safepoints, so the safepoint alone would not say which of them takes the time.
+#[derive(Default)]
+pub struct Probe {
+    code: [AtomicUsize; 2],
+    address: AtomicUsize,
+}
+
+impl Probe {
+    /// Sets the addresses at which compiled code can be.
+    pub fn watch(&self, code: Range<usize>) {
+        self.code[0].store(code.start, Relaxed);
+        self.code[1].store(code.end, Relaxed);
+    }
+
+    /// Keeps the first of the addresses that is in compiled code.
+    pub(crate) fn note(&self, mut addresses: impl Iterator<Item = usize>) {
+        let code = self.code[0].load(Relaxed)..self.code[1].load(Relaxed);
+        self.address.store(addresses.find(|address| code.contains(address)).unwrap_or(0), Relaxed);
+    }
+
+    pub fn take(&self) -> Option<usize> {
+        Some(self.address.swap(0, Relaxed)).filter(|&address| address != 0)
+    }
 }
 
 impl Profile {
@@ -33,6 +69,7 @@ impl Profile {
             since: None,
             times: Default::default(),
             samples: HashMap::new(),
+            probe: Probe::default(),
         }
     }
 
@@ -56,7 +93,8 @@ impl Profile {
         self.times[activity as usize] + running.unwrap_or_default()
     }
 
-    pub(crate) fn sample(&mut self, anchor: Stable<Anchor>) {
-        *self.samples.entry((anchor, self.activity)).or_default() += 1;
+    pub(crate) fn sample(&mut self, anchor: Stable<Anchor>, trace: Stable<Anchor>) {
+        let trace = (self.activity == Activity::Native).then_some(trace);
+        *self.samples.entry(Sample { anchor, trace }).or_default() += 1;
     }
 }

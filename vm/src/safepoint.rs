@@ -2,8 +2,10 @@
 
 use std::sync::atomic::{AtomicU8, Ordering};
 
+use crate::code::Anchor;
+use crate::profile::Probe;
 use crate::stack::Position;
-use crate::{Builtin, Signal, Vm};
+use crate::{Builtin, Signal, Stable, Vm};
 
 /// A bit of the byte that the interpreter and compiled code poll.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,16 +20,25 @@ pub enum Request {
 
 /// Makes requests of a VM from a signal handler or another thread.
 #[derive(Clone, Copy)]
-pub struct Remote(&'static AtomicU8);
+pub struct Remote {
+    requests: &'static AtomicU8,
+    probe: &'static Probe,
+}
 
 impl Remote {
     pub fn request(self, request: Request) {
-        self.0.fetch_or(request as u8, Ordering::Relaxed);
+        self.requests.fetch_or(request as u8, Ordering::Relaxed);
+    }
+
+    /// Requests a sample. The addresses are the CPU's position, and then what may be its callers.
+    pub fn sample(self, addresses: impl Iterator<Item = usize>) {
+        self.probe.note(addresses);
+        self.request(Request::Sample);
     }
 
     /// Whether the request has been made, and not yet served.
     pub fn is_waiting(self, request: Request) -> bool {
-        self.0.load(Ordering::Relaxed) & request as u8 != 0
+        self.requests.load(Ordering::Relaxed) & request as u8 != 0
     }
 }
 
@@ -36,7 +47,12 @@ impl Vm {
     /// The remote must not be used once the VM has been dropped.
     pub unsafe fn remote(&self) -> Remote {
         // SAFETY: a VM is boxed and never moves, and the caller promises that it outlives the remote.
-        Remote(unsafe { &*std::ptr::from_ref(&self.heap.requests) })
+        unsafe {
+            Remote {
+                requests: &*std::ptr::from_ref(&self.heap.requests),
+                probe: &*std::ptr::from_ref(&self.profile.probe),
+            }
+        }
     }
 
     #[inline(always)]
@@ -57,12 +73,17 @@ impl Vm {
         self.heap.requests.fetch_and(!(request as u8), Ordering::Relaxed) & request as u8 != 0
     }
 
+    /// If a sample has been asked for, counts one at `anchor`, in the trace that starts at `trace`.
+    pub fn serve_sample(&mut self, anchor: Stable<Anchor>, trace: Stable<Anchor>) {
+        if self.take_request(Request::Sample) {
+            self.profile.sample(anchor, trace);
+        }
+    }
+
     /// Serves the requests. Every live value must be in a frame or in [`Vm::roots`].
     #[cold]
     pub fn safepoint(&mut self, position: Position) -> Result<(), Signal> {
-        if self.take_request(Request::Sample) {
-            self.profile.sample(position.anchor);
-        }
+        self.serve_sample(position.anchor, position.anchor);
         if self.collection_bans > 0 {
             return Ok(());
         }

@@ -33,6 +33,11 @@ impl Arena {
         Some(Arena { memory, page_size, used: 0 })
     }
 
+    /// Every address that code can have.
+    pub fn span(&self) -> Range<usize> {
+        self.start()..self.start() + self.memory.len()
+    }
+
     pub fn used(&self) -> usize {
         self.used
     }

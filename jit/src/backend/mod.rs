@@ -90,6 +90,18 @@ pub struct CompiledExit {
     stub: usize,
 }
 
+impl CompiledExit {
+    /// How far the guard is from an address.
+    pub fn distance(&self, address: usize) -> usize {
+        self.branch_end.abs_diff(address)
+    }
+
+    /// Whether the address is in this exit's trace or an earlier one. Stubs follow their trace.
+    pub fn is_after(&self, address: usize) -> bool {
+        self.stub > address
+    }
+}
+
 /// The head of a loop's body, which side traces may jump to.
 #[derive(Clone, Debug)]
 pub struct LoopEntry {
@@ -216,6 +228,12 @@ impl Machine {
     /// The size of all the traces compiled since the last flush.
     pub fn code_bytes(&self) -> usize {
         self.arena.used() - self.stub_bytes
+    }
+
+    /// Every address that a trace can have, now or later.
+    pub fn trace_addresses(&self) -> std::ops::Range<usize> {
+        let arena = self.arena.span();
+        arena.start + self.stub_bytes..arena.end
     }
 
     /// Whether the address is in a trace or a stub.

@@ -1,5 +1,7 @@
 //! Turns Ctrl-C, and the profiler's timer, into requests that the VM serves at a safepoint.
 
+pub mod sampler;
+
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -11,8 +13,6 @@ use crate::session::Session;
 
 /// If Ctrl-C has had no effect for this long, pressing it again ends the process outright.
 const PATIENCE: Duration = Duration::from_secs(1);
-/// In CPU time. The kernel may round it up to its own tick.
-const SAMPLE_INTERVAL: libc::timeval = libc::timeval { tv_sec: 0, tv_usec: 1000 };
 
 static TARGET: OnceLock<(Remote, Instant)> = OnceLock::new();
 /// When the latest interrupt was requested, in milliseconds from the instant in `TARGET`.
@@ -27,14 +27,6 @@ pub fn attach(session: Session) -> &'static mut Session {
     // With no `SA_RESTART`, a program that is waiting for input wakes up.
     handle(libc::SIGINT, on_interrupt as *const () as libc::sighandler_t, 0);
     session
-}
-
-/// Starts asking the attached session for samples.
-pub fn start_sampling() {
-    handle(libc::SIGPROF, on_tick as *const () as libc::sighandler_t, libc::SA_RESTART);
-    let timer = libc::itimerval { it_interval: SAMPLE_INTERVAL, it_value: SAMPLE_INTERVAL };
-    // SAFETY: `timer` is valid for reading, and the old value may be null.
-    unsafe { libc::setitimer(libc::ITIMER_PROF, &timer, std::ptr::null_mut()) };
 }
 
 fn handle(signal: c_int, handler: libc::sighandler_t, flags: c_int) {
@@ -55,11 +47,5 @@ extern "C" fn on_interrupt(signal: c_int) {
         handle(signal, libc::SIG_DFL, 0);
         // SAFETY: `raise` has no preconditions.
         unsafe { libc::raise(signal) };
-    }
-}
-
-extern "C" fn on_tick(_: c_int) {
-    if let Some((remote, _)) = TARGET.get() {
-        remote.request(Request::Sample);
     }
 }
