@@ -76,6 +76,9 @@ impl Deopts {
             Assumption::Hierarchy(class) => {
                 format!("superclasses of {} changed", vm.name_text(class.into()))
             }
+            Assumption::FloatSlots(class) => {
+                format!("a slot of {} is not always a Float", vm.name_text(class.into()))
+            }
             Assumption::SameModules => "a module replaced".into(),
             Assumption::NoLooseBoundFunctions => "a bound function used as a value".into(),
         };

@@ -97,7 +97,7 @@ helpers! {
         vm.add_slot(object.get(), shape, Place::Overflow(index), value);
     }
     /// The stored value, after a probe of the table has missed. For `find_slot`, it may be unassigned.
-    READ_SLOT: fn read_slot(vm: &mut Vm, object: Value, table: &ShapeTable) -> Value {
+    READ_SLOT [Shape, Slot]: fn read_slot(vm: &mut Vm, object: Value, table: &ShapeTable) -> Value {
         vm.fill_shape_table(table, object);
         let absent = if table.access == Access::Find { Value::UNASSIGNED } else { DEFERRED };
         vm.read_stored(object, table.name, table.access).map_or(DEFERRED, |found| found.unwrap_or(absent))

@@ -26,6 +26,8 @@ pub enum Assumption {
     Hierarchy(Class),
     /// The class gets no new method of the slot protocol.
     Protocol(Class),
+    /// New instances of the class go on holding bare doubles. This is for speed alone.
+    FloatSlots(Class),
     /// Each identifier goes on meaning the module that it does, and that stays initialised.
     SameModules,
     /// See [`Vm::reveal`].

@@ -86,8 +86,8 @@ pub enum Intrinsic {
     SquareRoot,
     Absolute,
     /// `Maths::max` and `Maths::min`.
-    Greatest,
-    Least,
+    Maximum,
+    Minimum,
     Floor,
     StringLength,
     StringGet,

@@ -113,7 +113,13 @@ impl Recorder<'_> {
                 {
                     return Some(Progress::Done(flow));
                 }
-                let progress = self.call_native(native, call)?;
+                let is_for_script =
+                    intrinsic.is_some_and(|intrinsic| self.guard_user_key(intrinsic, call));
+                let progress = if is_for_script {
+                    Progress::Redirected
+                } else {
+                    self.call_native(native, call)?
+                };
                 if let Progress::Redirected = progress {
                     let script = self.vm.script_of(function).ok()?;
                     // A script that has only just been loaded is young.

@@ -62,6 +62,9 @@ impl Recorder<'_> {
     /// Goes on or fails, as `holds` says, and guards that the test agrees.
     pub(super) fn branch(&mut self, test: Test, holds: bool, on_fail: Target) -> Recorded {
         let (next, failed) = (self.anchor.next(), self.anchor.code.anchor(on_fail));
+        if let Some(join) = self.select_between(test, holds, [next, failed]) {
+            return Some(join);
+        }
         let (test, taken, other) =
             if holds { (test, next, failed) } else { (test.negated(), failed, next) };
         self.guard_or_go_to(test, other);

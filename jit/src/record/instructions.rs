@@ -182,7 +182,7 @@ impl Recorder<'_> {
         }
     }
 
-    fn int(&mut self, number: i32) -> Operand {
+    pub(super) fn int(&mut self, number: i32) -> Operand {
         self.constant(Value::small(number.into()))
     }
 

@@ -54,8 +54,8 @@ impl Recorder<'_> {
             (SquareRoot, &[number]) => self
                 .as_float(number)
                 .map(|float| self.float_result(Op::Unary(UnaryOp::SquareRoot, float)))?,
+            (Maximum | Minimum, numbers) => self.extreme(numbers, intrinsic == Maximum)?,
             (Absolute, &[number]) => self.absolute(number)?,
-            (Greatest | Least, numbers) => self.extreme(numbers, intrinsic == Greatest)?,
 
             (StringLength, &[string]) => self.string_length(string)?,
             (StringGet, &[string, index]) => {
@@ -216,6 +216,22 @@ impl Recorder<'_> {
                 recorder.receive_inline(call, first, LIST_ELEMENTS, [zero, length, list.ir]);
             },
         )
+    }
+
+    /// Guards that a table's native would defer, as it does for a key that is no number or string.
+    /// Not calling it lets the key stay sunk.
+    pub(super) fn guard_user_key(&mut self, intrinsic: Intrinsic, call: &Call) -> bool {
+        let kind = match intrinsic {
+            Intrinsic::DictGet | Intrinsic::DictFind | Intrinsic::DictSet => Kind::Dict,
+            Intrinsic::SetFind | Intrinsic::SetAdd => Kind::Set,
+            _ => return false,
+        };
+        let (table, key) = (call.arguments[0], call.arguments[1]);
+        key.now.cell_of(Kind::Object).is_some()
+            && self
+                .guard_kind(table, kind)
+                .and_then(|_| self.guard_kind(key, Kind::Object))
+                .is_some()
     }
 
     /// The helper's answer, and whether the key is there now.

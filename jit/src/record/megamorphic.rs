@@ -63,12 +63,17 @@ impl Recorder<'_> {
     fn probe(&mut self, object: Operand, name: Name, access: lookup::Access) -> Result<Ref, Ref> {
         self.constant(name.value());
         let table: Stable<ShapeTable> = self.vm.shape_table(name, access);
+        let shape = self.vm.shape_of(object.now);
         let has_entry = matches!(
             self.vm.fill_shape_table(&table, object.now),
             Lookup::Own(_) | Lookup::Field(_) | Lookup::Missing
         );
         let table = self.address(table);
-        if !has_entry || self.has_missed_table || object.now.as_cell().is_none() {
+        if !has_entry
+            || self.vm.shape_of(object.now) != shape
+            || self.has_missed_table
+            || object.now.as_cell().is_none()
+        {
             return Err(table);
         }
         let is_cell = self.builder.is_pointer_test(object.ir);

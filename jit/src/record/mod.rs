@@ -7,6 +7,7 @@
 //! compiled code takes over again. So nothing is ever unrecordable.
 
 mod calls;
+mod diamonds;
 mod first_class;
 mod frames;
 mod guards;

@@ -31,7 +31,12 @@ impl Recorder<'_> {
         })
     }
 
-    fn int_arithmetic(&mut self, op: Arithmetic, lhs: Operand, rhs: Operand) -> Option<Ref> {
+    pub(super) fn int_arithmetic(
+        &mut self,
+        op: Arithmetic,
+        lhs: Operand,
+        rhs: Operand,
+    ) -> Option<Ref> {
         let result = small_arithmetic(op, lhs.now, rhs.now)?;
         let (a, b) = (self.guard_int(lhs)?, self.guard_int(rhs)?);
         Some(match op {
@@ -97,7 +102,12 @@ impl Recorder<'_> {
         self.builder.binary(BinaryOp::Add, truncated, correction)
     }
 
-    fn float_arithmetic(&mut self, op: Arithmetic, lhs: Operand, rhs: Operand) -> Option<Ref> {
+    pub(super) fn float_arithmetic(
+        &mut self,
+        op: Arithmetic,
+        lhs: Operand,
+        rhs: Operand,
+    ) -> Option<Ref> {
         if op == Arithmetic::FloorDivide || lhs.now.as_big().is_some() || rhs.now.as_big().is_some()
         {
             return None;
@@ -276,25 +286,22 @@ impl Recorder<'_> {
         )))
     }
 
-    /// The earliest of the greatest, or of the least, of numbers that are all small or all floats.
+    /// The greatest or least of small integers, or of floats; the earliest among equals.
     pub(super) fn extreme(&mut self, numbers: &[Operand], is_greatest: bool) -> Option<Ref> {
-        let are_small = numbers.iter().all(|number| number.now.is_small());
-        (are_small || numbers.iter().all(|number| number.now.as_float().is_some())).then_some(())?;
-        let mut best = numbers.first()?.ir;
-        for (index, &number) in numbers.iter().enumerate() {
-            let (condition, mut pair) = match self.guard_int(number) {
-                Some(_) => (Condition::Less, [number.ir, best]),
-                None => (Condition::FloatLess, [number.ir, best].map(|float| self.unbox(float))),
+        let are_floats = numbers.iter().all(|number| number.now.as_float().is_some());
+        (are_floats || numbers.iter().all(|number| number.now.is_small())).then_some(())?;
+        let condition = if are_floats { Condition::FloatLess } else { Condition::Less };
+        let mut best = None;
+        for &number in numbers {
+            let next =
+                if self.guard_int(number).is_some() { number.ir } else { self.unbox(number.ir) };
+            let better = |best| {
+                let (lhs, rhs) = if is_greatest { (best, next) } else { (next, best) };
+                self.builder.emit(Op::Select(Test { condition, lhs, rhs }, next, best))
             };
-            if is_greatest {
-                pair.reverse();
-            }
-            if index > 0 {
-                let test = Test { condition, lhs: pair[0], rhs: pair[1] };
-                best = self.builder.emit(Op::Select(test, number.ir, best));
-            }
+            best = Some(best.map_or(next, better));
         }
-        Some(best)
+        best.map(|best| if are_floats { self.builder.emit(Op::BoxFloat(best)) } else { best })
     }
 
     pub(super) fn bitwise(&mut self, op: BinaryOp, lhs: Operand, rhs: Operand) -> Option<Ref> {

@@ -92,7 +92,7 @@ impl Recorder<'_> {
             (self.anchor.code.get().site(id), self.get(object), self.get(src));
         let lookup = self.vm.lookup(self.vm.shape_of(object.now), site.name, site.access);
         let is_plain = matches!(lookup, Lookup::Own(_) | Lookup::Add(..));
-        let is_dynamic = lookup == Lookup::Dynamic
+        let is_dynamic = matches!(lookup, Lookup::Dynamic | Lookup::FirstAdd)
             && object.now.as_cell().is_some_and(|cell| cell.can_have_slots());
         if is_dynamic || is_plain && self.meets_many_shapes(site, object) {
             self.write_any_shape(object, site.name, site.access, value.ir);
@@ -101,10 +101,13 @@ impl Recorder<'_> {
         let holder = self.guard_lookup(object, site.name)?;
         match lookup {
             Lookup::Own(place) => {
-                let access = self.place_access(holder, place);
-                self.builder.store(access, value.ir);
+                let (access, stored) =
+                    (self.place_access(holder, place), self.stored_in(place, value)?);
+                self.builder.store(access, stored);
             }
-            Lookup::Add(shape, place) => self.add_slot(holder, shape, place, value.ir),
+            Lookup::Add(shape, place) => self
+                .stored_in(place, value)
+                .map(|stored| self.add_slot(holder, shape, place, stored))?,
             Lookup::Hook(hook) => {
                 let (hook, name) = (self.read_variable(hook)?, self.constant(site.name.value()));
                 return self.call(id, hook, smallvec![object, name, value]);
@@ -114,8 +117,21 @@ impl Recorder<'_> {
         self.go_on()
     }
 
+    /// What the place holds for the value, guarding that it can.
+    fn stored_in(&mut self, place: Place, value: Operand) -> Option<Ref> {
+        place
+            .can_hold(value.now)
+            .then(|| if let Place::Float(_) = place { self.unbox(value.ir) } else { value.ir })
+    }
+
     fn add_slot(&mut self, holder: Ref, shape: u32, place: Place, value: Ref) {
         self.vm.pinned_shapes.insert(shape);
+        if let Place::Float(_) = place {
+            self.assume(Assumption::FloatSlots(self.vm.shapes[shape].class));
+            let floats = self.builder.constant(self.vm.shapes[shape].floats.into());
+            self.builder
+                .store(Access::in_cell(holder, DETAIL_OFFSET, Width::Byte, Region::Shape), floats);
+        }
         let shape = self.builder.constant(shape.into());
         if let Place::Overflow(index) = place {
             let index = self.builder.constant(index.into());
@@ -130,6 +146,9 @@ impl Recorder<'_> {
     fn place_access(&mut self, holder: Ref, place: Place) -> Access {
         match place {
             Place::Inline(word) => Access::word(holder, word.into(), Region::Slot),
+            Place::Float(word) => {
+                Access { width: Width::Float, ..Access::word(holder, word.into(), Region::Slot) }
+            }
             Place::Overflow(index) => {
                 let overflow = self.builder.load(Access::word(holder, 1, Region::Shape));
                 Access::word(overflow, ARRAY_ELEMENTS + usize::from(index), Region::Slot)
@@ -177,10 +196,13 @@ impl Recorder<'_> {
         let value = match self.vm.lookup(self.vm.shape_of(object.now), name, access) {
             Lookup::Own(place) => {
                 let access = self.place_access(holder, place);
-                let value = Operand {
-                    ir: self.builder.load(access),
-                    now: place.read(self.vm.slots_of(object.now)?),
-                };
+                let cell = self.vm.slots_of(object.now)?;
+                let mut value =
+                    Operand { ir: self.builder.load(access), now: place.read(self.vm, cell) };
+                if let Place::Float(_) = place {
+                    value.ir = self.builder.emit(Op::BoxFloat(value.ir));
+                    return Some(Found::Stored(value, false));
+                }
                 if !self.vm.are_bound_functions_loose() {
                     self.assume(Assumption::NoLooseBoundFunctions);
                     return Some(Found::Stored(value, false));

@@ -23,12 +23,12 @@ pub static FUNCTIONS: &[Native] = &[
     Native::function("max", 1, |_, objects| best(objects, Comparison::Greater))
         .variadic()
         .script("_Maths::max")
-        .intrinsic(Intrinsic::Greatest)
+        .intrinsic(Intrinsic::Maximum)
         .read_only(),
     Native::function("min", 1, |_, objects| best(objects, Comparison::Less))
         .variadic()
         .script("_Maths::min")
-        .intrinsic(Intrinsic::Least)
+        .intrinsic(Intrinsic::Minimum)
         .read_only(),
     Native::elsewhere("powerset", 1).script("_Maths::powerset"),
     on_floats!("sqrt", sqrt(0)).intrinsic(Intrinsic::SquareRoot),

@@ -4,6 +4,7 @@ use std::ptr::NonNull;
 
 use super::Payload;
 use crate::Value;
+use crate::object::shape::FIRST_SLOT;
 use crate::object::{Closure, list, string};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -239,6 +240,15 @@ impl HeapCell {
         match self.kind() {
             Kind::Free | Kind::Moved | Kind::Float | Kind::BigInt => {}
             Kind::Array if self.detail() == RAW_ARRAY => {}
+            Kind::Object if self.detail() != 0 => {
+                let is_value = |&(word, _): &(usize, _)| {
+                    (u64::from(self.detail()) << FIRST_SLOT).unbounded_shr(word as u32) & 1 == 0
+                };
+                (1..)
+                    .zip(self.slice(1, self.words() - 1))
+                    .filter(is_value)
+                    .for_each(|(_, value)| visit(value));
+            }
             Kind::String => string::visit_buffer(self, visit),
             Kind::List => list::visit_values(self, visit),
             Kind::Class | Kind::Module | Kind::Generator | Kind::Foreign => {

@@ -302,8 +302,12 @@ impl Vm {
                 SetSlot { object, src, site } => {
                     let cell = quick!(get(object).as_cell());
                     match self.lookup_at(at.site(site), cell.shape()) {
-                        Lookup::Own(place) => self.write_place(cell, place, get(src)),
-                        Lookup::Add(shape, place) => self.add_slot(cell, shape, place, get(src)),
+                        Lookup::Own(place) if place.can_hold(get(src)) => {
+                            self.write_place(cell, place, get(src))
+                        }
+                        Lookup::Add(shape, place) if place.can_hold(get(src)) => {
+                            self.add_slot(cell, shape, place, get(src))
+                        }
                         _ => return (at.position(), Stop::Execute),
                     }
                     at.next()
@@ -397,7 +401,7 @@ impl Vm {
         let cell = object.as_cell();
         match self.lookup_at(site, cell.map_or_else(|| self.shape_of(object), |cell| cell.shape()))
         {
-            Lookup::Own(place) => Some(place.read(cell?)),
+            Lookup::Own(place) => Some(place.read(self, cell?)),
             Lookup::Field(variable) => Some(variable.value()),
             _ => None,
         }

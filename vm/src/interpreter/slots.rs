@@ -28,7 +28,7 @@ impl Vm {
             self.let_bound_functions_loose();
         }
         site.note_shape(shape);
-        site.key.set(self.lookup_key(shape));
+        site.key.set(if lookup == Lookup::FirstAdd { 0 } else { self.lookup_key(shape) });
         site.cached.set(lookup);
     }
 

@@ -2,7 +2,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::shape::Shape;
+use super::shape::{FIRST_SLOT, Shape};
 use super::{Builtin, ListKind, Name, Variable, cell_view};
 use crate::bytecode::{Instruction, Register};
 use crate::heap::{Header, Kind, PAYLOAD_CELL_WORDS, Payload};
@@ -63,6 +63,8 @@ pub(super) struct ClassData {
     pub is_observed: bool,
     /// How often its place in the hierarchy has changed.
     pub recompositions: u32,
+    /// Whether its instances have stopped holding bare doubles.
+    pub has_mixed_slots: bool,
     fields: Vec<(Field, Box<Variable>)>,
     positions: HashMap<Name, usize>,
     initial_shape: Option<u32>,
@@ -123,6 +125,10 @@ impl Class {
         self.data().initial_shape
     }
 
+    pub fn has_mixed_slots(self) -> bool {
+        self.data().has_mixed_slots
+    }
+
     pub(super) fn set_initial_shape(self, shape: u32) {
         self.data().initial_shape = Some(shape);
     }
@@ -177,6 +183,7 @@ impl Vm {
             representation,
             is_observed: false,
             recompositions: 0,
+            has_mixed_slots: false,
             fields: Vec::new(),
             positions: HashMap::new(),
             initial_shape: None,
@@ -286,7 +293,7 @@ impl Vm {
     #[cold]
     fn make_initial_shape(&mut self, class: Class) -> u32 {
         let (first_inline, least) = match class.representation() {
-            Representation::Object => (BACKTRACE as u16, 0),
+            Representation::Object => (FIRST_SLOT, 0),
             Representation::Exception => (BACKTRACE as u16 + 1, 1),
             _ => (0, 0),
         };

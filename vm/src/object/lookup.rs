@@ -31,6 +31,8 @@ pub enum Lookup {
     Field(Stable<Variable>),
     /// A write that gives the object this shape, with the new slot in this place.
     Add(u32, Place),
+    /// A write of a slot that no object of this shape has had. This answer is never cached.
+    FirstAdd,
     /// The access is a call of this `get_slot` or `set_slot`.
     Hook(Stable<Variable>),
     Lazy(Stable<Variable>),
@@ -91,7 +93,9 @@ impl Vm {
             return cached.lookup;
         }
         let lookup = self.resolve(shape, name, access);
-        self.lookups[index] = CachedLookup { key, name: name.value(), access, lookup };
+        if lookup != Lookup::FirstAdd {
+            self.lookups[index] = CachedLookup { key, name: name.value(), access, lookup };
+        }
         lookup
     }
 
@@ -130,8 +134,8 @@ impl Vm {
         {
             return Lookup::Dynamic;
         }
-        let place = self.shapes[shape].place(self.shapes[shape].slots);
-        self.shapes.extended(shape, name).map_or(Lookup::Dynamic, |next| Lookup::Add(next, place))
+        let next = self.shapes.known_extension(shape, name);
+        next.map_or(Lookup::FirstAdd, |next| Lookup::Add(next, self.shapes[next].last_place()))
     }
 
     /// The rest of a read, once the object is known to have no own slot of the name.

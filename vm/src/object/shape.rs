@@ -2,23 +2,34 @@
 //!
 //! The shapes of a class form trees. Each edge adds one slot, and a root has none. Shapes are
 //! collected: one lives while an object or a trace uses it or one of its descendants.
+//!
+//! One of the first few slots that is first given a float holds a bare double. The header's detail
+//! has a bit for each, for the collector. If such a slot is ever given anything else, the class
+//! stops having them, so that mixing numbers does not multiply its shapes.
 
 use hashbrown::HashMap;
 
 use super::{Class, Name};
-use crate::Value;
 use crate::heap::HeapCell;
+use crate::{Value, Vm};
 
+/// The word of an ordinary object that its slots start at.
+pub const FIRST_SLOT: u16 = 2;
 /// An object with more slots than this keeps them in a dictionary.
 pub const MAX_SLOTS: u16 = 96;
 /// So does one that would be the next of this many ways to extend a shape.
 const MAX_TRANSITIONS: u16 = 256;
+
+/// As many as the header's detail has bits for.
+const MAX_FLOAT_SLOTS: u16 = 7;
 
 /// Where a slot's value is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
     /// This word of the object.
     Inline(u16),
+    /// This word of the object, as a bare double.
+    Float(u16),
     /// This element of the array in the object's word 1.
     Overflow(u16),
 }
@@ -34,6 +45,8 @@ pub struct Shape {
     pub inline_capacity: u16,
     /// Word 1 is a `Dict` of all the slots.
     pub is_dictionary: bool,
+    /// A bit for each word, from the first slot's on, that is a bare double.
+    pub floats: u8,
     transitions: u16,
 }
 
@@ -46,6 +59,7 @@ impl Shape {
             first_inline,
             inline_capacity,
             is_dictionary: false,
+            floats: 0,
             transitions: 0,
         }
     }
@@ -53,9 +67,24 @@ impl Shape {
     /// The place of the slot that was added after `index` others.
     pub fn place(&self, index: u16) -> Place {
         match index.checked_sub(self.inline_capacity) {
+            None if index < MAX_FLOAT_SLOTS && self.floats >> index & 1 != 0 => {
+                Place::Float(self.first_inline + index)
+            }
             None => Place::Inline(self.first_inline + index),
             Some(beyond) => Place::Overflow(beyond),
         }
+    }
+
+    /// The place of the newest slot.
+    pub fn last_place(&self) -> Place {
+        self.place(self.slots - 1)
+    }
+
+    /// Whether the next slot can be a bare double.
+    fn has_room_for_float(&self) -> bool {
+        self.first_inline == FIRST_SLOT
+            && self.slots < self.inline_capacity.min(MAX_FLOAT_SLOTS)
+            && !self.class.has_mixed_slots()
     }
 
     /// The size of an ordinary object of this shape.
@@ -108,16 +137,24 @@ impl Shapes {
     /// The slots of a shape with their places, newest first.
     pub fn slots(&self, shape: u32) -> impl Iterator<Item = (Name, Place)> + '_ {
         let chain = std::iter::successors(Some(&self[shape]), |shape| Some(&self[shape.last?.0]));
-        chain.filter_map(|shape| Some((shape.last?.1, shape.place(shape.slots - 1))))
+        chain.filter_map(|shape| Some((shape.last?.1, shape.last_place())))
     }
 
     pub fn find(&self, shape: u32, name: Name) -> Option<Place> {
         self.slots(shape).find(|&(slot, _)| slot == name).map(|(_, place)| place)
     }
 
+    /// The shape with one more slot, if an object has had it and later ones may.
+    pub(crate) fn known_extension(&self, from: u32, name: Name) -> Option<u32> {
+        let known = self.transitions.get(&(from, Some(name))).copied();
+        known.filter(|&next| {
+            !matches!(self[next].last_place(), Place::Float(_)) || self[from].has_room_for_float()
+        })
+    }
+
     /// The shape with one more slot, unless the object should turn into a dictionary.
-    pub(crate) fn extended(&mut self, from: u32, name: Name) -> Option<u32> {
-        if let Some(&known) = self.transitions.get(&(from, Some(name))) {
+    pub(crate) fn extended(&mut self, from: u32, name: Name, is_float: bool) -> Option<u32> {
+        if let Some(known) = self.known_extension(from, name) {
             return Some(known);
         }
         let parent = self.shapes[from as usize].as_mut()?;
@@ -125,17 +162,30 @@ impl Shapes {
             return None;
         }
         parent.transitions += 1;
-        let shape =
-            Shape { last: Some((from, name)), slots: parent.slots + 1, transitions: 0, ..*parent };
+        let floats = parent.floats
+            | if is_float && parent.has_room_for_float() { 1 << parent.slots } else { 0 };
+        let shape = Shape {
+            floats,
+            last: Some((from, name)),
+            slots: parent.slots + 1,
+            transitions: 0,
+            ..*parent
+        };
         let number = self.add(shape);
         self.transitions.insert((from, Some(name)), number);
         Some(number)
     }
 
-    pub(crate) fn dictionary(&mut self, mut from: u32) -> u32 {
-        while let Some((parent, _)) = self[from].last {
-            from = parent;
+    /// The shape that this one would be with no slots.
+    pub(crate) fn emptied(&self, mut shape: u32) -> u32 {
+        while let Some((parent, _)) = self[shape].last {
+            shape = parent;
         }
+        shape
+    }
+
+    pub(crate) fn dictionary(&mut self, from: u32) -> u32 {
+        let from = self.emptied(from);
         if let Some(&known) = self.transitions.get(&(from, None)) {
             return known;
         }
@@ -201,7 +251,7 @@ impl Place {
     #[inline(always)]
     pub(crate) fn locate(self, object: HeapCell) -> (HeapCell, usize) {
         match self {
-            Place::Inline(word) => (object, word.into()),
+            Place::Inline(word) | Place::Float(word) => (object, word.into()),
             Place::Overflow(index) => {
                 (object.child(1), crate::heap::ARRAY_ELEMENTS + usize::from(index))
             }
@@ -209,8 +259,16 @@ impl Place {
     }
 
     #[inline(always)]
-    pub fn read(self, object: HeapCell) -> Value {
+    pub fn read(self, vm: &mut Vm, object: HeapCell) -> Value {
         let (holder, word) = self.locate(object);
-        holder.word(word)
+        match self {
+            Place::Float(_) => vm.float(f64::from_bits(holder.raw(word) as u64)),
+            _ => holder.word(word),
+        }
+    }
+
+    #[inline(always)]
+    pub fn can_hold(self, value: Value) -> bool {
+        !matches!(self, Place::Float(_)) || value.as_float().is_some()
     }
 }

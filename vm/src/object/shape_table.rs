@@ -62,7 +62,8 @@ impl Vm {
         Stable::new(self.shape_tables.entry((name, access)).or_insert_with(new))
     }
 
-    /// Looks the table's name up on the object, and enters the answer if it is an address.
+    /// Looks the table's name up on the object, and enters the answer if it is an address. The
+    /// object's shape may change.
     pub fn fill_shape_table(&mut self, table: &ShapeTable, object: Value) -> Lookup {
         let shape = self.shape_of(object);
         let lookup = self.lookup(shape, table.name, table.access);
@@ -76,6 +77,11 @@ impl Vm {
                 offset: word(ARRAY_ELEMENTS + usize::from(index)),
                 ..EMPTY
             },
+            Lookup::Own(Place::Float(_)) => {
+                // An entry can only point at a value.
+                object.as_cell().inspect(|&cell| self.stop_unboxing(cell));
+                return self.fill_shape_table(table, object);
+            }
             Lookup::Field(variable) => Entry { offset: variable.address(), ..EMPTY },
             Lookup::Missing if table.access == Access::Find => {
                 Entry { offset: std::ptr::from_ref(&ABSENT) as usize, ..EMPTY }

@@ -1,7 +1,7 @@
 //! Reading and writing the slots of an object.
 
 use super::lookup::{Access, Lookup};
-use super::shape::{Place, Shape};
+use super::shape::{FIRST_SLOT, Place, Shape};
 use super::{Builtin, Class, Name, Table};
 use crate::heap::{HeapCell, Kind};
 use crate::jit::Assumption;
@@ -45,12 +45,12 @@ impl Vm {
         access: Access,
     ) -> Result<Read, Signal> {
         Ok(match lookup {
-            Lookup::Own(place) => {
-                self.slots_of(object).map_or(Read::Missing, |cell| Read::Stored(place.read(cell)))
-            }
+            Lookup::Own(place) => self
+                .slots_of(object)
+                .map_or(Read::Missing, |cell| Read::Stored(place.read(self, cell))),
             Lookup::Field(variable) => Read::Stored(variable.value()),
             Lookup::Class => Read::Stored(self.class_of(object).into()),
-            Lookup::Missing | Lookup::Private | Lookup::Add(..) => Read::Missing,
+            Lookup::Missing | Lookup::Private | Lookup::Add(..) | Lookup::FirstAdd => Read::Missing,
             Lookup::Hook(hook) => {
                 Read::Computed(self.new_partial(hook.value(), &[object, name.value()]))
             }
@@ -71,7 +71,7 @@ impl Vm {
         access: Access,
     ) -> Option<Option<Value>> {
         match self.lookup(self.shape_of(object), name, access) {
-            Lookup::Own(place) => Some(Some(place.read(self.slots_of(object)?))),
+            Lookup::Own(place) => self.slots_of(object).map(|cell| Some(place.read(self, cell))),
             Lookup::Field(variable) => Some(Some(variable.value())),
             Lookup::Missing => Some(None),
             lookup => match self.read_as(lookup, object, name, access).ok()? {
@@ -92,8 +92,12 @@ impl Vm {
         value: Value,
     ) -> Result<(), Signal> {
         match (lookup, self.slots_of(object)) {
-            (Lookup::Own(place), Some(cell)) => self.write_place(cell, place, value),
-            (Lookup::Add(shape, place), Some(cell)) => self.add_slot(cell, shape, place, value),
+            (Lookup::Own(place), Some(cell)) if place.can_hold(value) => {
+                self.write_place(cell, place, value)
+            }
+            (Lookup::Add(shape, place), Some(cell)) if place.can_hold(value) => {
+                self.add_slot(cell, shape, place, value)
+            }
             (Lookup::Private, _) => return Err(self.slot_error(object, name)),
             _ => self.set_own_slot(object, name, value)?,
         }
@@ -118,7 +122,7 @@ impl Vm {
         let cell = self.slots_of(object)?;
         let stored = match self.dictionary_of(cell) {
             Some(dictionary) => dictionary.get(self, name.value()).ok().flatten(),
-            None => self.shapes.find(cell.shape(), name).map(|place| place.read(cell)),
+            None => self.shapes.find(cell.shape(), name).map(|place| place.read(self, cell)),
         };
         stored.or_else(|| self.function_slot(object, name))
     }
@@ -142,16 +146,17 @@ impl Vm {
     }
 
     /// The names and stored values of the object's own slots, in order of creation.
-    pub fn own_slots(&self, object: Value) -> Vec<(Value, Value)> {
+    pub fn own_slots(&mut self, object: Value) -> Vec<(Value, Value)> {
         let Some(cell) = self.slots_of(object) else { return Vec::new() };
         if let Some(dictionary) = self.dictionary_of(cell) {
             return dictionary.iter().collect();
         }
-        let newest_first = self.shapes.slots(cell.shape());
-        let mut slots: Vec<_> =
-            newest_first.map(|(name, place)| (name.value(), place.read(cell))).collect();
-        slots.reverse();
-        slots
+        let newest_first: Vec<_> = self.shapes.slots(cell.shape()).collect();
+        newest_first
+            .into_iter()
+            .rev()
+            .map(|(name, place)| (name.value(), place.read(self, cell)))
+            .collect()
     }
 
     fn dictionary_of(&self, cell: HeapCell) -> Option<Table> {
@@ -170,30 +175,64 @@ impl Vm {
     }
 
     pub(crate) fn store_slot(&mut self, cell: HeapCell, name: Name, value: Value) {
-        let shape = cell.shape();
         if let Some(dictionary) = self.dictionary_of(cell) {
-            dictionary.set(self, name.value(), value).expect("names are strings");
-        } else if let Some(place) = self.shapes.find(shape, name) {
-            self.write_place(cell, place, value);
-        } else if let Some(next) = self.shapes.extended(shape, name) {
-            self.add_slot(cell, next, self.shapes[shape].place(self.shapes[shape].slots), value);
-        } else {
-            self.turn_into_dictionary(cell);
+            return dictionary.set(self, name.value(), value).expect("names are strings");
+        }
+        let (shape, place) = match self.shapes.find(cell.shape(), name) {
+            Some(place) => (cell.shape(), place),
+            None => match self.shapes.extended(cell.shape(), name, value.as_float().is_some()) {
+                Some(next) => (next, self.shapes[next].last_place()),
+                None => {
+                    self.turn_into_dictionary(cell);
+                    return self.store_slot(cell, name, value);
+                }
+            },
+        };
+        if !place.can_hold(value) {
+            self.stop_unboxing(cell);
             self.store_slot(cell, name, value);
+        } else if shape == cell.shape() {
+            self.write_place(cell, place, value);
+        } else {
+            self.add_slot(cell, shape, place, value);
         }
     }
 
+    /// Gives the object a shape with no bare doubles, as its class's later instances will have.
+    #[cold]
+    pub(super) fn stop_unboxing(&mut self, object: HeapCell) {
+        self.mix_slots_of(self.shapes[object.shape()].class);
+        let slots = self.take_slots(object);
+        object.set_shape(self.shapes.emptied(object.shape()));
+        self.put_slots(object, slots);
+    }
+
+    fn mix_slots_of(&mut self, class: Class) {
+        if !std::mem::replace(&mut class.data().has_mixed_slots, true) {
+            self.forget_lookups();
+            self.invalidate(Assumption::FloatSlots(class));
+        }
+    }
+
+    /// The place can hold the value.
     #[inline(always)]
     pub(crate) fn write_place(&mut self, object: HeapCell, place: Place, value: Value) {
         let (holder, word) = place.locate(object);
-        self.heap.write(holder, word, value);
+        match place {
+            Place::Float(_) => {
+                holder.set_raw(word, value.as_float().unwrap_or_default().to_bits() as usize)
+            }
+            _ => self.heap.write(holder, word, value),
+        }
     }
 
     /// Gives the object `shape`, which extends its own by a slot at `place`.
     #[inline(always)]
     pub fn add_slot(&mut self, object: HeapCell, shape: u32, place: Place, value: Value) {
-        if let Place::Overflow(index) = place {
-            self.grow_overflow(object, index);
+        match place {
+            Place::Inline(_) => {}
+            Place::Float(word) => object.set_detail(object.detail() | 1 << (word - FIRST_SLOT)),
+            Place::Overflow(index) => self.grow_overflow(object, index),
         }
         object.set_shape(shape);
         self.write_place(object, place, value);
@@ -226,6 +265,7 @@ impl Vm {
         let shape = self.shapes[object.shape()];
         object.slice(shape.first_inline.into(), shape.inline_capacity.into()).fill(Value::ZERO);
         object.set_word(1, Value::ZERO);
+        object.set_detail(object.detail() & !shape.floats);
         slots
     }
 
@@ -252,6 +292,8 @@ impl Vm {
                 "An object cannot change its built-in representation.",
             ));
         };
+        // The barrier may have noted one of the slots, which must then not become a bare double.
+        self.mix_slots_of(class);
         let slots = self.take_slots(cell);
         let root = match old.first_inline {
             0 => self.initial_shape(class),
