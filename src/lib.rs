@@ -36,6 +36,7 @@ mod repl;
 mod session;
 mod settings;
 mod signals;
+mod stage;
 mod terminal;
 
 #[doc(hidden)]

@@ -2,10 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use cvjit_frontend::meta::Stage;
 use cvjit_frontend::{CompiledModule, Compiler, Diagnostics, Inherited, ModuleCache, Program};
 use cvjit_vm::bytecode::Unit;
 
 use crate::cache::Cache;
+use crate::session::{FAILURE, Session};
+use crate::settings::Settings;
+use crate::stage::LazyStage;
 use crate::terminal;
 
 /// The main module.
@@ -35,21 +39,31 @@ pub struct Make {
 
 impl Make {
     /// Compiles, and shows any warnings and errors on standard error. The main unit is first.
-    pub fn compile_and_tell(&self, source: Source) -> Option<Vec<Unit>> {
-        let (units, diagnostics) = match self.compile(source) {
-            Ok(Program { units, warnings }) => (Some(units), warnings),
-            Err(errors) => (None, errors),
-        };
-        if !diagnostics.is_empty() {
-            terminal::tell(diagnostics.render(terminal::wants_colour()));
-        }
-        units
+    /// Splices run in a session with these settings. An error is the exit status.
+    pub fn compile_and_tell(
+        &self,
+        source: Source,
+        settings: &Settings,
+        listing: Option<&mut Vec<u8>>,
+    ) -> Result<Vec<Unit>, u8> {
+        let mut stage = LazyStage::new(|| Session::new(settings));
+        tell(self.compile(source, &mut stage, listing)).map_err(|status| status.unwrap_or(FAILURE))
     }
 
-    pub fn compile(&self, source: Source) -> Result<Program, Diagnostics> {
+    /// `listing` receives the text of the main module after splicing.
+    pub fn compile(
+        &self,
+        source: Source,
+        stage: &mut dyn Stage,
+        listing: Option<&mut Vec<u8>>,
+    ) -> Result<Program, Diagnostics> {
         let library = self.library();
         let mut steps = Steps { cache: self.uses_cache.then(Cache::open).flatten(), taken: vec![] };
-        let compiler = Compiler::new(&self.include, &library).with_cache(&mut steps);
+        let mut compiler =
+            Compiler::new(&self.include, &library).with_cache(&mut steps).with_stage(stage);
+        if let Some(listing) = listing {
+            compiler = compiler.with_listing(listing);
+        }
         let program = match source {
             Source::File(path) => compiler.program(path),
             Source::Text(path, text) => compiler.program_from_text(path, text),
@@ -67,6 +81,18 @@ impl Make {
         ids.extend(self.native_modules.iter().map(String::as_str));
         ids
     }
+}
+
+/// Shows any warnings and errors. An error has the status of a splice that called `Sys::exit`.
+pub fn tell(compiled: Result<Program, Diagnostics>) -> Result<Vec<Unit>, Option<u8>> {
+    let (units, diagnostics) = match compiled {
+        Ok(Program { units, warnings }) => (Ok(units), warnings),
+        Err(errors) => (Err(errors.exit_status), errors),
+    };
+    if !diagnostics.is_empty() {
+        terminal::tell(diagnostics.render(terminal::wants_colour()));
+    }
+    units
 }
 
 /// Stands between the compiler and the cache, and notes what happens to each module.

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use cvjit_stdlib::{self as library, Ending};
 use cvjit_vm::bytecode::Unit;
 use cvjit_vm::object::Module;
-use cvjit_vm::{Signal, Value, Vm};
+use cvjit_vm::{Builtin, Signal, Value, Vm};
 
 use crate::settings::{Jit, Settings};
 use crate::{hints, memory, terminal};
@@ -15,7 +15,7 @@ use crate::{hints, memory, terminal};
 /// The exit status for an uncaught exception, a compile error or lost output.
 pub const FAILURE: u8 = 1;
 /// What shells give a process that Ctrl-C has killed.
-const INTERRUPTED: u8 = 130;
+pub const INTERRUPTED: u8 = 130;
 
 pub struct Session {
     vm: Box<Vm>,
@@ -43,14 +43,12 @@ impl Session {
         Session { vm, is_coloured: terminal::wants_colour(), dumps_bytecode: false }
     }
 
-    /// Replaces the standard streams, and gives the new output and error.
-    pub fn capture(&mut self, input: Vec<u8>) -> [Capture; 2] {
-        let [output, error] = [Capture::default(), Capture::default()];
+    /// Replaces the standard streams.
+    pub fn capture(&mut self, input: Vec<u8>, [output, error]: &[Capture; 2]) {
         library::redirect_input(&mut self.vm, Box::new(Cursor::new(input)));
         library::redirect_output(&mut self.vm, Box::new(output.clone()));
         library::redirect_error(&mut self.vm, Box::new(error.clone()));
         self.is_coloured = false;
-        [output, error]
     }
 
     pub fn vm(&mut self) -> &mut Vm {
@@ -87,6 +85,13 @@ impl Session {
         };
         let is_all_written = self.flush();
         if status == 0 && !is_all_written { FAILURE } else { status }
+    }
+
+    /// What `Sys::exit(status)` throws.
+    pub fn exit(&mut self, status: u8) -> Signal {
+        let signal = self.vm.error(Builtin::SystemExitException, "");
+        let (Signal::Raise(thrown), code) = (signal, self.vm.intern("code")) else { return signal };
+        self.vm.set_own_slot(thrown, code, Value::small(status.into())).err().unwrap_or(signal)
     }
 
     /// Whether what was thrown asks for the process to end.

@@ -7,6 +7,9 @@
 pub const CLASSES_IN_SCOPE: [&str; 8] =
     [OBJECT, CLASS, INT, "Float", "String", LIST, "Dict", "Set"];
 
+/// The library module that defines them.
+pub const MODULE: &str = "Builtins";
+
 pub const OBJECT: &str = "Object";
 pub const CLASS: &str = "Class";
 pub const INT: &str = "Int";
@@ -25,6 +28,8 @@ pub const NEW_SET: &str = "new_set";
 pub const NEW_SET_FROM: &str = "new_set_from";
 /// `(field, object)`: something that calls `field` with `object` and then its own arguments.
 pub const BIND: &str = "bind";
+/// `(template, src infos or null, inserted value, ...)`: the value of a quote.
+pub const BUILD_QUOTE: &str = "build_quote";
 
 /// `(function)`: a first-class `Generator` of the results of `function()`.
 pub const NEW_GENERATOR: &str = "new_generator";

@@ -1,6 +1,6 @@
 //! Errors and warnings: plain data, and how it is shown.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 use std::sync::Arc;
 
@@ -24,6 +24,8 @@ pub struct Diagnostic {
     /// The places concerned: several for generated code, and none for an unreadable file.
     pub src_infos: Vec<SrcInfo>,
     pub hints: Vec<String>,
+    /// For an exception in a splice, the report of it. Otherwise it is empty.
+    pub backtrace: String,
 }
 
 impl Diagnostic {
@@ -33,6 +35,7 @@ impl Diagnostic {
             message: message.into(),
             src_infos: src_infos.to_vec(),
             hints: Vec::new(),
+            backtrace: String::new(),
         }
     }
 
@@ -42,6 +45,16 @@ impl Diagnostic {
 
     pub fn with_hint(mut self, hint: impl Into<String>) -> Diagnostic {
         self.hints.push(hint.into());
+        self
+    }
+
+    /// Adds those of `src_infos` that it lacks.
+    pub fn also_at(mut self, src_infos: &[SrcInfo]) -> Diagnostic {
+        for place in src_infos {
+            if !self.src_infos.contains(place) {
+                self.src_infos.push(place.clone());
+            }
+        }
         self
     }
 
@@ -77,6 +90,8 @@ pub(crate) fn is_crowded(diagnostics: &[Diagnostic]) -> bool {
 #[derive(Clone, Debug, Default)]
 pub struct Diagnostics {
     pub messages: Vec<Diagnostic>,
+    /// The status with which a splice has asked for the process to end.
+    pub exit_status: Option<u8>,
     sources: BTreeMap<Arc<str>, (String, Vec<u8>)>,
 }
 
@@ -86,7 +101,7 @@ impl Diagnostics {
     }
 
     pub fn has_errors(&self) -> bool {
-        self.messages.iter().any(Diagnostic::is_error)
+        self.exit_status.is_some() || self.messages.iter().any(Diagnostic::is_error)
     }
 
     /// Supplies the text of a module, so that messages about it can show their lines.
@@ -102,7 +117,7 @@ impl Diagnostics {
             messages.sort_by_key(|message| !message.is_error());
         }
         let mut parts: Vec<String> = (messages.iter().take(MOST_SHOWN))
-            .map(|message| renderer.render(&[self.group(message)]) + "\n")
+            .map(|message| renderer.render(&[self.group(message)]) + "\n" + &message.backtrace)
             .collect();
         if messages.len() > MOST_SHOWN {
             parts.push(format!("... and {} more\n", messages.len() - MOST_SHOWN));
@@ -113,7 +128,11 @@ impl Diagnostics {
     fn group<'a>(&'a self, message: &'a Diagnostic) -> Group<'a> {
         let level = if message.is_error() { Level::ERROR } else { Level::WARNING };
         let mut group = Group::with_title(level.primary_title(&message.message));
-        for place in message.src_infos.iter().take(MOST_SHOWN) {
+        let mut seen = HashSet::new();
+        let places: Vec<_> = message.src_infos.iter().filter(|&place| seen.insert(place)).collect();
+        // The first places made the code, and the last is where it was spliced.
+        let skipped = MOST_SHOWN / 2..places.len().saturating_sub(MOST_SHOWN / 2);
+        for (_, place) in places.into_iter().enumerate().filter(|(at, _)| !skipped.contains(at)) {
             let Some((path, text)) = self.sources.get(&place.module) else {
                 let note = format!("in {}, at byte {}", place.module, place.offset);
                 group = group.element(Level::NOTE.message(note));
@@ -145,7 +164,7 @@ fn marked_line(text: &[u8], place: &SrcInfo) -> (usize, String, std::ops::Range<
 
 impl From<Diagnostic> for Diagnostics {
     fn from(message: Diagnostic) -> Diagnostics {
-        Diagnostics { messages: vec![message], sources: BTreeMap::new() }
+        Diagnostics { messages: vec![message], ..Diagnostics::default() }
     }
 }
 

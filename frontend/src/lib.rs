@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! bytes --source--> text --lexer--> tokens --parser--> syntax tree
+//!       --meta--> tree with no splices or quotes
 //!       --lower--> core tree --resolve--> variables and imports --generate--> bytecode
 //! ```
 //!
@@ -13,6 +14,7 @@ mod diagnostic;
 mod generate;
 mod lexer;
 mod lower;
+pub mod meta;
 mod modules;
 mod parser;
 mod resolve;
@@ -25,7 +27,7 @@ use std::path::{Path, PathBuf};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use lexer::literal;
 pub use modules::{
-    CompiledModule, Compiler, ENTRY_RESULT, Inherited, Library, ModuleCache, Program,
+    CompiledModule, Compiler, ENTRY_RESULT, Evaluated, Inherited, Library, ModuleCache, Program,
     compile_library, library_package,
 };
 pub use stack::{MAX_HEIGHT, MAX_NESTING};

@@ -69,6 +69,9 @@ pub struct Check {
     /// The files to check, together with what they import
     #[arg(value_name = "FILE", required = true, value_hint = ValueHint::FilePath)]
     pub files: Vec<PathBuf>,
+    /// Print each file as it is after its splices have run
+    #[arg(long)]
+    pub expand: bool,
     #[command(flatten)]
     pub compiling: Compiling,
 }

@@ -6,11 +6,15 @@ use super::arguments::Build;
 use super::{WRONG_USAGE, complain};
 use crate::make::Source;
 use crate::session::FAILURE;
+use crate::settings::Settings;
 use crate::{bundle, terminal};
 
 pub fn build(Build { program, output, compiling }: &Build) -> u8 {
     let make = compiling.make();
-    let Some(units) = make.compile_and_tell(Source::File(program)) else { return FAILURE };
+    let units = match make.compile_and_tell(Source::File(program), &Settings::default(), None) {
+        Ok(units) => units,
+        Err(status) => return status,
+    };
     if !units[0].globals.iter().any(|name| name == "main") {
         return complain(FAILURE, format!("{} does not define `main`", program.display()));
     }

@@ -8,13 +8,14 @@ use cvjit_vm::bytecode::Unit;
 use super::arguments::{Dump, Format, Repl, Run, Running};
 use crate::make::Source;
 use crate::profile::Profile;
-use crate::session::{FAILURE, Session};
+use crate::session::Session;
 use crate::{repl, signals, terminal};
 
 pub fn program(Run { words, compiling, running }: Run) -> u8 {
-    match compiling.make().compile_and_tell(Source::File(Path::new(&words[0]))) {
-        Some(units) => in_session(&running, words, |session| session.run_program(units)),
-        None => FAILURE,
+    let (source, settings) = (Source::File(Path::new(&words[0])), running.settings(words.clone()));
+    match compiling.make().compile_and_tell(source, &settings, None) {
+        Ok(units) => in_session(&running, words, |session| session.run_program(units)),
+        Err(status) => status,
     }
 }
 

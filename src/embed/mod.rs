@@ -10,6 +10,7 @@ use crate::make::{Make, Source};
 use crate::profile::Profile;
 use crate::session::{Capture, Session};
 use crate::settings::{Jit, Settings};
+use crate::stage::LazyStage;
 pub use native::{Error, Module, Value};
 
 /// The settings with which programs are run. Each run has a new VM, on the calling thread.
@@ -66,19 +67,32 @@ impl Runtime {
     }
 
     fn run(&self, path: &Path, source: Source) -> Result<Output, CompileError> {
-        let program =
-            self.make.compile(source).map_err(|errors| CompileError(errors.to_string()))?;
         let settings = Settings { program_path: path.into(), ..self.settings.clone() };
-        let mut session = Session::new(&settings);
-        let captures = session.capture(self.stdin.clone());
-        self.modules.iter().for_each(|module| module.install(session.vm()));
-        if self.is_profiled {
-            session.vm().profile.start();
-        }
-        let status = session.run_program(program.units);
-        let profile = self.is_profiled.then(|| Profile::of(session.vm()).to_json());
+        let captures = [Capture::default(), Capture::default()];
+        let start = |stdin: &[u8]| {
+            let mut session = Session::new(&settings);
+            session.capture(stdin.to_vec(), &captures);
+            self.modules.iter().for_each(|module| module.install(session.vm()));
+            session
+        };
+        let compiled = self.make.compile(source, &mut LazyStage::new(|| start(&[])), None);
+        let (status, profile, warnings) = match compiled {
+            Ok(program) => {
+                let mut session = start(&self.stdin);
+                if self.is_profiled {
+                    session.vm().profile.start();
+                }
+                let status = session.run_program(program.units);
+                let profile = self.is_profiled.then(|| Profile::of(session.vm()).to_json());
+                (status, profile, program.warnings)
+            }
+            Err(stopped) => match stopped.exit_status {
+                Some(status) => (status, None, stopped),
+                None => return Err(CompileError(stopped.to_string())),
+            },
+        };
         let [stdout, stderr] = captures.map(Capture::into_bytes);
-        let stderr = [program.warnings.to_string().into_bytes(), stderr].concat();
+        let stderr = [warnings.to_string().into_bytes(), stderr].concat();
         Ok(Output { status, stdout, stderr, profile })
     }
 

@@ -9,11 +9,12 @@ use std::cell::RefCell;
 use std::ops::ControlFlow;
 
 use cvjit_frontend::{ENTRY_RESULT, Inherited};
+use cvjit_stdlib::VmStage;
 use cvjit_vm::Signal;
 use cvjit_vm::bytecode::Unit;
 
-use crate::make::{Make, Source};
-use crate::session::{FAILURE, Session};
+use crate::make::{self, Make, Source};
+use crate::session::{FAILURE, INTERRUPTED, Session};
 use crate::terminal;
 use editor::{Input, Reader};
 use entry::Entry;
@@ -92,8 +93,12 @@ impl Repl<'_> {
         self.entries_run += 1;
         let id = format!("<entry {}>", self.entries_run);
         let source = Source::Entry { id: &id, text: entry.text(), known: &self.known };
-        let Some(units) = self.make.compile_and_tell(source) else {
-            return ControlFlow::Continue(());
+        // Splices run in the session itself, where the definitions of earlier entries are.
+        let compiled = self.make.compile(source, &mut VmStage(self.session.vm()), None);
+        let units = match make::tell(compiled) {
+            Ok(units) => units,
+            Err(None | Some(INTERRUPTED)) => return ControlFlow::Continue(()),
+            Err(Some(status)) => return ControlFlow::Break(self.session.exit(status)),
         };
         let own = units[0].globals.iter().filter(|name| *name != "null" && *name != "self_module");
         self.known.extend(own.map(|name| (name.clone(), units[0].id.clone())));

@@ -46,13 +46,18 @@ pub fn is_visible(call: &CallInfo) -> bool {
 
 /// A call's src infos as a program sees them: a list of `[mod_id, offset, length]`.
 pub fn src_infos_of(vm: &mut Vm, call: &CallInfo) -> Outcome {
-    let mut places = Vec::new();
-    for SrcInfo { module, offset, length } in call.anchor.src_infos() {
-        let [offset, length] = [offset, length].map(|&number| Value::small(number.into()));
-        let module = vm.intern(&**module).value();
-        places.push(new_list(vm, &[module, offset, length]));
-    }
-    Ok(new_list(vm, &places))
+    Ok(new_src_infos(vm, call.anchor.src_infos()))
+}
+
+pub fn new_src_infos(vm: &mut Vm, src_infos: &[SrcInfo]) -> Value {
+    let places: Vec<_> = src_infos.iter().map(|place| new_src_info(vm, place)).collect();
+    new_list(vm, &places)
+}
+
+pub fn new_src_info(vm: &mut Vm, SrcInfo { module, offset, length }: &SrcInfo) -> Value {
+    let [offset, length] = [offset, length].map(|&number| Value::small(number.into()));
+    let module = vm.intern(&**module).value();
+    new_list(vm, &[module, offset, length])
 }
 
 /// A run of calls, and how many times in a row it occurs.
@@ -170,7 +175,7 @@ fn printable(bytes: &[u8]) -> Vec<char> {
 }
 
 /// The path from the current directory, if the file is inside that.
-fn short_path(path: &str) -> String {
+pub fn short_path(path: &str) -> String {
     let directory = std::env::current_dir().unwrap_or_default();
     Path::new(path).strip_prefix(directory).unwrap_or(Path::new(path)).display().to_string()
 }

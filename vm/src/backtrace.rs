@@ -58,10 +58,10 @@ impl Vm {
     }
 
     /// The calls that are active, innermost first. Only a reentrant native can know them.
-    pub fn active_calls(&self) -> Vec<CallInfo> {
+    pub fn active_calls(&self) -> impl Iterator<Item = CallInfo> + use<> {
         let position = self
             .native_call
             .map(|(frame, continuation)| Position { frame, anchor: continuation.from });
-        position.into_iter().flat_map(calls_at).collect()
+        position.into_iter().flat_map(calls_at)
     }
 }

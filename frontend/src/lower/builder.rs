@@ -5,6 +5,14 @@ use cvjit_vm::bytecode::SrcInfo;
 use crate::builtins::Helper;
 use crate::syntax::{Clause, Expr, Function, Kind, Loop, Name, SrcInfos};
 
+/// Another name for the nearest variable that [`is_self`].
+pub const RECEIVER: &str = "$self";
+
+/// Whether a name is `self`, or the fresh one that hygiene has put in its place.
+pub fn is_self(name: &str) -> bool {
+    crate::meta::written_name(name) == "self"
+}
+
 /// Makes nodes that all have the same src infos.
 pub struct Builder(SrcInfos);
 
@@ -19,6 +27,11 @@ impl Builder {
 
     pub fn var(&self, name: &str) -> Expr {
         self.node(Kind::Var(name.into()))
+    }
+
+    /// The `self` that `exbi` and `super` imply.
+    pub fn receiver(&self) -> Expr {
+        self.if_declared(RECEIVER, self.var(RECEIVER), self.var("self"))
     }
 
     pub fn int(&self, value: i64) -> Expr {

@@ -8,7 +8,7 @@ mod extensions;
 
 use crate::syntax::{Expr, Function, Kind, Operator};
 use crate::{Diagnostic, builtins};
-pub use builder::Builder;
+pub use builder::{Builder, RECEIVER, is_self};
 pub use extensions::super_call;
 
 /// A set or dict literal with more items than this goes through a list, to spare registers.
@@ -90,7 +90,7 @@ impl Lowerer<'_> {
             }
             Kind::Sequence(parts) => extensions::sequence(&build, parts),
             Kind::Extension(extension) => self.extension(&build, *extension),
-            _ => self.error(&build, "compile-time meta-programming is not available here"),
+            _ => self.error(&build, "this part of a tree cannot stand on its own"),
         };
         true
     }
@@ -99,7 +99,8 @@ impl Lowerer<'_> {
     fn adjust(&mut self, node: &mut Expr) {
         match &mut node.kind {
             Kind::Slot { object, through_self, .. } => {
-                *through_self = self.surroundings.class && is_named(object, "self");
+                *through_self =
+                    self.surroundings.class && object.name().is_some_and(|name| is_self(name));
             }
             Kind::Binary { operator: Operator::Subtract, lhs, rhs } => {
                 node.kind = match (&lhs.kind, &rhs.kind) {
@@ -141,7 +142,7 @@ impl Lowerer<'_> {
 
     fn exbi_receiver(&mut self, build: &Builder) -> Expr {
         match self.surroundings.bound_function {
-            true => build.var("self"),
+            true => build.receiver(),
             false => self.error(build, "`exbi` may be used only inside a bound function"),
         }
     }

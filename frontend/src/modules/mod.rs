@@ -3,6 +3,7 @@
 mod finder;
 mod package;
 mod program;
+mod staging;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -13,9 +14,9 @@ use serde::{Deserialize, Serialize};
 use crate::parser::{self, TopLevel};
 use crate::stack::{self, MAX_HEIGHT};
 use crate::syntax::{Expr, Function, Kind, Name};
-use crate::{Diagnostic, Diagnostics, generate, lower, resolve, source};
-pub use finder::{Finder, Found, Library, is_own};
-pub use program::{Compiler, ModuleCache, Program};
+use crate::{Diagnostic, Diagnostics, generate, lower, meta, resolve, source};
+pub use finder::{Finder, Found, Library, is_own, name_of};
+pub use program::{Compiler, Evaluated, ModuleCache, Program};
 
 /// The global in which an entry leaves the value of its last line, unless that fails.
 pub const ENTRY_RESULT: &str = "$result";
@@ -45,9 +46,21 @@ pub struct Links {
     pub definitions: Vec<(Name, Name, Vec<SrcInfo>)>,
     /// The names after `::` whose left side is known only at run time, and so may be a package.
     pub loose_names: BTreeSet<Name>,
+    /// The modules that its splices may have run, by id.
+    pub staged: BTreeMap<Name, Staged>,
+}
+
+/// A module as it was when a splice could run it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Staged {
+    /// A hash of its text.
+    pub fingerprint: u64,
+    pub imports: Vec<(Vec<Name>, Found)>,
+    pub members: Vec<(Name, Name, Found)>,
 }
 
 /// What the text of a module does not say about it.
+#[derive(Clone)]
 pub struct Setting<'a> {
     pub id: Name,
     /// The first place in which its imports are looked for.
@@ -73,14 +86,19 @@ pub fn compile_library(id: &str, text: &[u8], library: &dyn Library) -> Result<U
     let finder = Finder::new(&[], library);
     let setting = Setting::of(id.into(), &finder);
     let text = source::decode(text);
-    compile_text(&setting, &text, TopLevel::Definitions).map(|module| module.unit).map_err(
-        |errors| {
-            let mut diagnostics = Diagnostics::default();
-            diagnostics.messages = errors;
-            diagnostics.add_source(&setting.id, id, &text);
-            diagnostics
-        },
-    )
+    let parsed = parse(&setting, &text, TopLevel::Definitions);
+    let compiled = parsed.and_then(|(mut tree, warnings)| {
+        if meta::is_used_in(&tree) {
+            meta::quotes::compile(&mut tree, &setting)?;
+        }
+        compile_tree(&setting, &text, tree, warnings)
+    });
+    compiled.map(|module| module.unit).map_err(|errors| {
+        let mut diagnostics = Diagnostics::default();
+        diagnostics.messages = errors;
+        diagnostics.add_source(&setting.id, id, &text);
+        diagnostics
+    })
 }
 
 /// The unit of the library package `id`, if there is one.
@@ -90,18 +108,14 @@ pub fn library_package(id: &str, library: &dyn Library) -> Option<Unit> {
         .then(|| package::package_unit(&finder, id, |_| true))
 }
 
-/// Compiles decoded text. An error comes with any warnings.
-pub fn compile_text(
+/// The tree of decoded text, and the warnings. An error comes with any warnings.
+fn parse(
     setting: &Setting,
     text: &[u8],
     top_level: TopLevel,
-) -> Result<CompiledModule, Vec<Diagnostic>> {
-    let (mut tree, diagnostics) = parser::parse(&setting.id, text, top_level);
-    let diagnostics = unless_errors(diagnostics)?;
-    if top_level == TopLevel::Expressions {
-        keep_result(&mut tree);
-    }
-    compile_tree(setting, text, tree, diagnostics)
+) -> Result<(Expr, Vec<Diagnostic>), Vec<Diagnostic>> {
+    let (tree, diagnostics) = parser::parse(&setting.id, text, top_level);
+    Ok((tree, unless_errors(diagnostics)?))
 }
 
 /// Compiles a `Block` that holds no meta-programming. `diagnostics` are the warnings so far.
@@ -122,7 +136,7 @@ pub fn compile_tree(
         diagnostics.sort_by_key(|message| message.src_infos.last().map(|place| place.offset));
         diagnostics.dedup();
         unit.id = setting.id.clone();
-        unit.name = finder::name_of(&setting.id).to_owned();
+        unit.name = name_of(&setting.id).to_owned();
         unit.src_path = setting.id.to_string();
         unit.source = text.to_vec();
         Ok(CompiledModule { unit, warnings: unless_errors(diagnostics)?, links })
@@ -135,7 +149,7 @@ fn unless_errors(diagnostics: Vec<Diagnostic>) -> Result<Vec<Diagnostic>, Vec<Di
 }
 
 /// The stack that a pass over `tree` needs.
-fn room_for(tree: &Expr, limit: usize) -> Result<usize, Vec<Diagnostic>> {
+pub fn room_for(tree: &Expr, limit: usize) -> Result<usize, Vec<Diagnostic>> {
     let (height, deepest) = tree.height();
     if height > limit {
         let message = format!("this expression chains more than {MAX_HEIGHT} operations");
@@ -151,5 +165,16 @@ fn keep_result(tree: &mut Expr) {
     {
         let build = lower::Builder::at(&last.src_infos);
         *last = build.assign(build.var(ENTRY_RESULT), last.take());
+    }
+}
+
+/// Makes these variables of the module, by assigning each to itself.
+fn declare(tree: &mut Expr, variables: &[Name]) {
+    let build = lower::Builder::at(&tree.src_infos);
+    if let Kind::Block(lines) = &mut tree.kind {
+        lines.splice(
+            ..0,
+            variables.iter().map(|name| build.assign(build.var(name), build.var(name))),
+        );
     }
 }

@@ -2,17 +2,22 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use cvjit_vm::bytecode::Unit;
 
 use super::finder::id_of;
 use super::package::package_unit;
+use super::staging::{Expansion, fingerprint_of_file, still_compiling};
 use super::{
-    CompiledModule, ENTRY_RESULT, Finder, Inherited, Library, Setting, compile_text, is_own,
+    CompiledModule, ENTRY_RESULT, Finder, Found, Inherited, Library, Links, Setting, compile_tree,
+    declare, is_own, keep_result, parse,
 };
 use crate::diagnostic::is_crowded;
+use crate::lower::Builder;
+use crate::meta::{self, Stage, Style, Surroundings};
 use crate::parser::TopLevel;
-use crate::syntax::Name;
+use crate::syntax::{Expr, Name};
 use crate::{Diagnostic, Diagnostics, source};
 
 /// A program's own modules and packages. Those of the library are compiled when they are imported.
@@ -32,23 +37,36 @@ pub trait ModuleCache {
     fn store(&mut self, path: &Path, source: &[u8], module: &CompiledModule);
 }
 
+/// What `CEI::eval` or `CEI::eval_itree` was given.
+pub enum Evaluated<'a> {
+    Text(&'a [u8]),
+    Tree(Expr),
+}
+
 /// Compiles one program.
 pub struct Compiler<'a> {
-    finder: Finder<'a>,
+    pub(super) finder: Rc<Finder<'a>>,
     cache: Option<&'a mut dyn ModuleCache>,
-    modules: Vec<CompiledModule>,
+    pub(super) stage: Option<&'a mut dyn Stage>,
+    pub(super) surroundings: Surroundings,
+    /// Receives the text of the main module, once its splices have been expanded.
+    listing: Option<&'a mut Vec<u8>>,
+    pub(super) modules: Vec<CompiledModule>,
     /// The ids of the modules and packages that have been reached.
     seen: BTreeSet<Name>,
-    packages: Vec<Name>,
-    diagnostics: Diagnostics,
+    pub(super) packages: Vec<Name>,
+    pub(super) diagnostics: Diagnostics,
 }
 
 impl<'a> Compiler<'a> {
     /// `include` is searched for imports after the importing file's own directory.
     pub fn new(include: &[PathBuf], library: &'a dyn Library) -> Compiler<'a> {
         Compiler {
-            finder: Finder::new(include, library),
+            finder: Rc::new(Finder::new(include, library)),
             cache: None,
+            stage: None,
+            surroundings: Surroundings { compiling: Vec::new(), include: include.to_vec() },
+            listing: None,
             modules: Vec::new(),
             seen: BTreeSet::new(),
             packages: Vec::new(),
@@ -58,6 +76,23 @@ impl<'a> Compiler<'a> {
 
     pub fn with_cache(self, cache: &'a mut dyn ModuleCache) -> Compiler<'a> {
         Compiler { cache: Some(cache), ..self }
+    }
+
+    /// Without a stage, a splice is an error.
+    pub fn with_stage(self, stage: &'a mut dyn Stage) -> Compiler<'a> {
+        Compiler { stage: Some(stage), ..self }
+    }
+
+    /// Has the main module printed into `listing` after splicing, even if errors follow.
+    pub fn with_listing(self, listing: &'a mut Vec<u8>) -> Compiler<'a> {
+        Compiler { listing: Some(listing), ..self }
+    }
+
+    /// For code that a running program, or a splice, compiles. `loaded` are not compiled again.
+    pub fn within(mut self, compiling: Vec<Name>, loaded: Vec<Name>) -> Compiler<'a> {
+        self.surroundings.compiling = compiling;
+        self.seen.extend(loaded);
+        self
     }
 
     /// Compiles the program whose main module is the file `main`.
@@ -87,18 +122,79 @@ impl<'a> Compiler<'a> {
     ) -> Result<Program, Diagnostics> {
         let mut inherited = known.clone();
         inherited.remove(ENTRY_RESULT);
+        let finder = self.finder.clone();
         let setting = Setting {
             id: id.into(),
             directory: std::env::current_dir().ok(),
             is_library: false,
             inherited: &inherited,
-            finder: &self.finder,
+            finder: &finder,
         };
-        let text = source::decode(text);
-        let compiled = compile_text(&setting, &text, TopLevel::Expressions);
-        self.add(&id.into(), &text, compiled);
+        self.add_lines(&setting, Evaluated::Text(text), &[]);
         // A later entry may name any member of a package.
         self.link(true)
+    }
+
+    /// Compiles lines as a new module called `id`, whose `globals` include [`ENTRY_RESULT`] and the
+    /// `variables`. It does not give those their first values.
+    pub fn evaluation(
+        mut self,
+        id: &str,
+        lines: Evaluated,
+        variables: &[Name],
+    ) -> Result<Program, Diagnostics> {
+        let finder = self.finder.clone();
+        let setting = Setting { is_library: false, ..Setting::of(id.into(), &finder) };
+        self.add_lines(&setting, lines, variables);
+        self.link(false)
+    }
+
+    fn add_lines(&mut self, setting: &Setting, lines: Evaluated, variables: &[Name]) {
+        let (text, parsed) = match lines {
+            Evaluated::Text(text) => {
+                let text = source::decode(text);
+                let parsed = parse(setting, &text, TopLevel::Expressions);
+                (text, parsed)
+            }
+            Evaluated::Tree(tree) => {
+                let build = Builder::at(&tree.src_infos);
+                (Vec::new(), Ok((build.block(vec![tree]), Vec::new())))
+            }
+        };
+        let compiled = self.compile(setting, &text, parsed, &|tree| {
+            keep_result(tree);
+            declare(tree, variables);
+        });
+        self.add(&setting.id, &text, compiled);
+    }
+
+    /// `adapt` changes the tree once it has no splices. An error comes with any warnings.
+    fn compile(
+        &mut self,
+        setting: &Setting,
+        text: &[u8],
+        parsed: Result<(Expr, Vec<Diagnostic>), Vec<Diagnostic>>,
+        adapt: &dyn Fn(&mut Expr),
+    ) -> Result<CompiledModule, Vec<Diagnostic>> {
+        let listing = self.listing.take();
+        let (mut tree, warnings) = parsed?;
+        let mut expansion = Expansion::with(warnings);
+        let uses_meta = meta::is_used_in(&tree);
+        if uses_meta {
+            let expanded = self.expand(&mut tree, setting, text, &mut expansion);
+            expanded.map_err(|errors| expansion.before(errors))?;
+        }
+        if let Some(listing) = listing {
+            let style = Style { elides: true, own_module: Some(&setting.id), is_exact: true };
+            *listing = meta::print_module(&tree, style).map_err(|error| vec![error])?;
+        }
+        adapt(&mut tree);
+        if uses_meta {
+            meta::quotes::compile(&mut tree, setting).map_err(|errors| expansion.before(errors))?;
+        }
+        let mut module = compile_tree(setting, text, tree, expansion.before(Vec::new()))?;
+        expansion.record_in(&mut module.links);
+        Ok(module)
     }
 
     fn add_file(&mut self, id: Name, path: &Path) {
@@ -110,15 +206,20 @@ impl<'a> Compiler<'a> {
 
     fn add_source(&mut self, id: Name, bytes: &[u8]) {
         let path = Path::new(&*id);
-        let setting = Setting::of(id.clone(), &self.finder);
+        let finder = self.finder.clone();
+        let setting = Setting::of(id.clone(), &finder);
         let text = source::decode(bytes);
         let cached = self.cache.as_mut().and_then(|cache| cache.load(path, bytes));
-        let compiled = match cached.filter(|module| is_current(module, &setting)) {
-            Some(module) => Ok(module),
-            None => compile_text(&setting, &text, TopLevel::Definitions).inspect(|module| {
-                self.cache.iter_mut().for_each(|cache| cache.store(path, bytes, module));
-            }),
-        };
+        let compiled =
+            match cached.filter(|module| self.listing.is_none() && is_current(module, &setting)) {
+                Some(module) => Ok(module),
+                None => {
+                    let parsed = parse(&setting, &text, TopLevel::Definitions);
+                    self.compile(&setting, &text, parsed, &|_| {}).inspect(|module| {
+                        self.cache.iter_mut().for_each(|cache| cache.store(path, bytes, module));
+                    })
+                }
+            };
         self.add(&id, &text, compiled);
     }
 
@@ -137,13 +238,18 @@ impl<'a> Compiler<'a> {
 
     /// Compiles what the modules so far import, and so on, and then makes the packages.
     fn link(mut self, names_all_members: bool) -> Result<Program, Diagnostics> {
+        // The modules that its splices needed were finished before the main one.
+        if let Some(main) = self.modules.pop() {
+            self.modules.insert(0, main);
+        }
         let mut followed = 0;
         let packages = loop {
             while let Some(module) = self.modules.get(followed) {
                 module.unit.imports.clone().into_iter().for_each(|id| self.reach(id));
                 followed += 1;
             }
-            let packages = self.package_units(names_all_members);
+            let links: Vec<_> = self.modules.iter().map(|module| &module.links).collect();
+            let packages = self.package_units(&self.packages, &links, names_all_members);
             let reached = self.seen.len();
             packages.iter().flat_map(|unit| &unit.imports).for_each(|id| self.reach(id.clone()));
             if self.seen.len() == reached {
@@ -164,18 +270,27 @@ impl<'a> Compiler<'a> {
         Ok(Program { units: units.into_iter().chain(packages).collect(), warnings: diagnostics })
     }
 
-    fn reach(&mut self, id: Name) {
+    pub(super) fn reach(&mut self, id: Name) {
         if !is_own(&id) || !self.seen.insert(id.clone()) {
             return;
+        }
+        if self.surroundings.compiling.contains(&id) {
+            return self.diagnostics.messages.push(still_compiling(&id));
         }
         let path = PathBuf::from(&*id);
         if path.is_dir() { self.packages.push(id) } else { self.add_file(id, &path) }
     }
 
-    fn package_units(&self, names_all_members: bool) -> Vec<Unit> {
+    /// Each package imports the members that one of `links` names.
+    pub(super) fn package_units(
+        &self,
+        packages: &[Name],
+        links: &[&Links],
+        names_all_members: bool,
+    ) -> Vec<Unit> {
         let unit = |package: &Name| {
             let is_named = |name: &str| {
-                self.modules.iter().map(|module| &module.links).any(|links| {
+                links.iter().any(|links| {
                     links.loose_names.contains(name)
                         || links
                             .members
@@ -185,7 +300,7 @@ impl<'a> Compiler<'a> {
             };
             package_unit(&self.finder, package, |name| names_all_members || is_named(name))
         };
-        self.packages.iter().map(unit).collect()
+        packages.iter().map(unit).collect()
     }
 
     fn check_definitions(&mut self) {
@@ -206,8 +321,27 @@ impl<'a> Compiler<'a> {
     }
 }
 
-/// Whether a cached module is this one, and its imports still lead where they did.
+/// Whether a cached module is this one, its imports still lead where they did, and the modules that
+/// its splices ran are unchanged.
 fn is_current(module: &CompiledModule, setting: &Setting) -> bool {
+    let Links { imports, members, staged, .. } = &module.links;
+    module.unit.id == setting.id
+        && lead_alike(setting, imports, members)
+        && staged.iter().all(|(id, then)| {
+            fingerprint_of_file(id) == Some(then.fingerprint)
+                && lead_alike(
+                    &Setting::of(id.clone(), setting.finder),
+                    &then.imports,
+                    &then.members,
+                )
+        })
+}
+
+fn lead_alike(
+    setting: &Setting,
+    imports: &[(Vec<Name>, Found)],
+    members: &[(Name, Name, Found)],
+) -> bool {
     let finder = setting.finder;
     let leads_alike = |(path, found): &(Vec<Name>, _)| {
         finder.find(setting, path).is_some_and(|(now, _)| now == *found)
@@ -215,9 +349,7 @@ fn is_current(module: &CompiledModule, setting: &Setting) -> bool {
     let is_still_member = |(package, name, found): &(Name, Name, _)| {
         finder.member(package, name).as_ref() == Some(found)
     };
-    module.unit.id == setting.id
-        && module.links.imports.iter().all(leads_alike)
-        && module.links.members.iter().all(is_still_member)
+    imports.iter().all(leads_alike) && members.iter().all(is_still_member)
 }
 
 fn unreadable(path: &Path, error: &std::io::Error) -> Diagnostic {

@@ -14,6 +14,7 @@ use hashbrown::HashMap;
 
 use crate::diagnostic::is_crowded;
 use crate::lower::{self, Builder};
+use crate::meta::written_name;
 use crate::modules::{Links, Setting};
 use crate::syntax::{Expr, Function, Kind, Name, Standing, VariableId};
 use crate::{Diagnostic, builtins};
@@ -202,7 +203,10 @@ impl Resolver<'_> {
                 let module = build.node(Kind::ModuleId(module));
                 *target = build.invoke(module, "set_defn", vec![build.string(&name)]);
             }
-            _ => self.expression(target),
+            _ => {
+                definition_target(target);
+                self.expression(target);
+            }
         }
         None
     }
@@ -237,6 +241,13 @@ impl Resolver<'_> {
         let mut error = Diagnostic::error(format!("unknown variable `{name}`"), &node.src_infos);
         if let Some(Binding::Renamed(new)) = self.binding(name) {
             error.message = format!("`{name}` has been renamed to `{new}` here");
+        } else if let Some(written) = Some(written_name(name)).filter(|&written| written != name) {
+            error.message =
+                format!("unknown variable `{written}`, which has the fresh name `{name}`");
+            error = error.with_hint(
+                "`$<e>` and `${e}` rename the variables of a tree; `$c<e>` and `$c{e}` let it \
+                 reach those around it",
+            );
         } else if let Some(hint) = habit(name) {
             error = error.with_hint(hint);
         } else if self.setting.finder.is_in_library(name) {
@@ -256,6 +267,15 @@ impl Resolver<'_> {
         let innermost = self.frames.len() - 1;
         &mut self.frames[innermost]
     }
+}
+
+/// Generated code can assign to `a::b::c`, which sets the definition `c` of `a::b`.
+fn definition_target(target: &mut Expr) {
+    let build = Builder::at(&target.src_infos);
+    let Kind::ModuleLookup(items) = &mut target.kind else { return };
+    let name = items.pop().and_then(|last| last.name().cloned()).unwrap_or_default();
+    let module = if items.len() == 1 { items.remove(0) } else { target.take() };
+    *target = build.invoke(module, "set_defn", vec![build.string(&name)]);
 }
 
 /// What to write in place of a name that comes from another language.

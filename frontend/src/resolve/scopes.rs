@@ -4,6 +4,7 @@ use hashbrown::HashSet;
 
 use super::declarations::Declarations;
 use super::{Binding, Frame, Home, Resolver};
+use crate::lower::{RECEIVER, is_self};
 use crate::syntax::{Expr, Function, Kind, Name, Standing, VariableId};
 
 impl Resolver<'_> {
@@ -162,6 +163,9 @@ impl Resolver<'_> {
 
     fn declare(&mut self, name: Name, home: Home) -> VariableId {
         let id = self.variables.add(name.clone(), home);
+        if is_self(&name) {
+            self.bind(RECEIVER.into(), Binding::Variable(id));
+        }
         self.bind(name, Binding::Variable(id));
         id
     }

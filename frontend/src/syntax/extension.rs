@@ -1,8 +1,10 @@
 //! The nodes of the forms that cvjit adds to Converge. Lowering removes them all.
 
+use serde::{Deserialize, Serialize};
+
 use super::Expr;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Extension {
     /// `const variable as guard := value`.
     Const {
@@ -80,7 +82,7 @@ pub enum Extension {
     CatchAll(Expr),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Collection {
     List,
     Set,
@@ -91,7 +93,7 @@ pub enum Collection {
 /// The iterators of a loop, which advance in step. The first is an `In`.
 pub type Iteration = Vec<Stepper>;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Stepper {
     /// `for variables in source where filter`.
     In {
@@ -104,7 +106,7 @@ pub enum Stepper {
     },
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct MatchClause {
     pub pattern: Expr,
     pub condition: Option<Expr>,

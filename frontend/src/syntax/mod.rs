@@ -18,10 +18,12 @@ mod walk;
 use std::sync::Arc;
 
 use cvjit_vm::bytecode::{Comparison, SrcInfo};
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 pub use extension::{Collection, Extension, Iteration, MatchClause, Stepper};
 pub use meta::{Meta, SpliceKind};
+pub(crate) use walk::Holder;
 
 pub type Name = Arc<str>;
 pub type SrcInfos = SmallVec<[SrcInfo; 1]>;
@@ -32,7 +34,7 @@ pub struct Expr {
     pub src_infos: SrcInfos,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub enum Kind {
     Int(i64),
     /// Decimal digits, with an optional `-`.
@@ -184,10 +186,10 @@ pub enum Kind {
     Variable(VariableId),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct VariableId(pub u32);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Standing {
     Constant,
     Imported,
@@ -195,7 +197,7 @@ pub enum Standing {
     Lazy,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Operator {
     Add,
     Subtract,
@@ -204,13 +206,13 @@ pub enum Operator {
     Modulo,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Clause {
     pub condition: Expr,
     pub body: Expr,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Loop {
     /// Whether each pass resumes the header, as `for` does, or starts it afresh, as `while` does.
     pub is_for: bool,
@@ -220,7 +222,7 @@ pub struct Loop {
     pub broken: Option<Expr>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Try {
     pub body: Expr,
     pub catches: Vec<Catch>,
@@ -229,14 +231,14 @@ pub struct Try {
     pub takes_escapes: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Catch {
     pub class: Option<Expr>,
     pub variable: Option<Expr>,
     pub body: Expr,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Function {
     pub is_bound: bool,
     /// The variable or field that the definition assigns. Lowering moves it to `title`.
@@ -249,26 +251,28 @@ pub struct Function {
     /// The `name` slot of its closures.
     pub title: Option<Name>,
     /// Whether the names that the body assigns belong to the scope around the function.
+    #[serde(skip)]
     pub shares_scope: bool,
     /// Its variables, with the parameters first. Resolving fills this in.
+    #[serde(skip)]
     pub locals: Vec<VariableId>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Parameter {
     pub variable: Expr,
     pub guard: Option<Expr>,
     pub default: Option<Expr>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Rename {
     pub from: Expr,
     /// Absent only where `from` is a splice or insertion that stands for whole items.
     pub to: Option<Expr>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Class {
     pub form: ClassForm,
     pub name: Option<Expr>,
@@ -279,7 +283,7 @@ pub struct Class {
     pub fields: Vec<Expr>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ClassForm {
     #[default]
     Class,

@@ -8,15 +8,15 @@ impl Expr {
         self.kind.each(visit);
     }
 
-    pub fn for_each_child_mut(&mut self, visit: &mut dyn FnMut(&mut Expr)) {
+    pub fn for_each_child_mut<'a>(&'a mut self, visit: &mut dyn FnMut(&'a mut Expr)) {
         self.kind.each_mut(visit);
     }
 }
 
 /// Something that holds expressions.
-trait Holder {
+pub(crate) trait Holder {
     fn each<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr));
-    fn each_mut(&mut self, visit: &mut dyn FnMut(&mut Expr));
+    fn each_mut<'a>(&'a mut self, visit: &mut dyn FnMut(&'a mut Expr));
 }
 
 impl Holder for Expr {
@@ -24,7 +24,7 @@ impl Holder for Expr {
         visit(self);
     }
 
-    fn each_mut(&mut self, visit: &mut dyn FnMut(&mut Expr)) {
+    fn each_mut<'a>(&'a mut self, visit: &mut dyn FnMut(&'a mut Expr)) {
         visit(self);
     }
 }
@@ -34,7 +34,7 @@ impl<T: Holder> Holder for Box<T> {
         T::each(self, visit);
     }
 
-    fn each_mut(&mut self, visit: &mut dyn FnMut(&mut Expr)) {
+    fn each_mut<'a>(&'a mut self, visit: &mut dyn FnMut(&'a mut Expr)) {
         T::each_mut(self, visit);
     }
 }
@@ -48,7 +48,7 @@ macro_rules! collections {
                 }
             }
 
-            fn each_mut(&mut self, visit: &mut dyn FnMut(&mut Expr)) {
+            fn each_mut<'a>(&'a mut self, visit: &mut dyn FnMut(&'a mut Expr)) {
                 for item in self.as_mut_slice() {
                     item.each_mut(visit);
                 }
@@ -66,7 +66,7 @@ macro_rules! holders {
                 match self { $($pattern => { $($field.each(visit);)* })* }
             }
 
-            fn each_mut(&mut self, visit: &mut dyn FnMut(&mut Expr)) {
+            fn each_mut<'a>(&'a mut self, visit: &mut dyn FnMut(&'a mut Expr)) {
                 match self { $($pattern => { $($field.each_mut(visit);)* })* }
             }
         }
@@ -152,5 +152,11 @@ holders! {
         Self::Insert { expr, .. } => [expr],
         Self::Slot { object, name } => [object, name],
         Self::Captured(_) | Self::SrcInfo => [],
+        Self::Clause(part) => [part],
+        Self::Catch(part) => [part],
+        Self::Parameter(part) => [part],
+        Self::Rename(part) => [part],
+        Self::DictElem { key, value } => [key, value],
+        Self::Module { lines, .. } => [lines],
     }
 }

@@ -7,6 +7,7 @@ pub mod file;
 pub mod file_system;
 mod format;
 pub mod maths;
+pub mod meta;
 pub mod numbers;
 mod path_text;
 pub mod pcre;

@@ -54,7 +54,7 @@ fn del_mod(vm: &mut Vm, arguments: &[Value]) -> Outcome {
 }
 
 fn call_site(vm: &mut Vm, arguments: &[Value]) -> Outcome {
-    let calls = vm.active_calls();
+    let calls: Vec<_> = vm.active_calls().collect();
     // Level 0 comes before these, and the implementation's call of the outermost comes after.
     let levels = if vm.expect_int(arguments[0])? < 0 { 0 } else { calls.len() + 2 };
     let level = vm.expect_index(arguments[0], levels)?;

@@ -120,7 +120,10 @@ impl Vm {
     pub fn link_into(&mut self, module: Module, unit: Rc<Unit>) -> Result<(), Signal> {
         let top_level = self.link(module, unit.clone())?;
         self.set_pending(top_level);
-        self.modules.units.insert(unit.id.clone(), unit);
+        // Of the temporary modules in which a module's splices run, only the first has the text.
+        if !unit.source.is_empty() || self.unit(&unit.id).is_none_or(|old| old.source.is_empty()) {
+            self.modules.units.insert(unit.id.clone(), unit);
+        }
         Ok(())
     }
 

@@ -94,9 +94,9 @@ pub fn super_call(call: &mut Expr, is_declared: impl Fn(&str) -> bool) {
         && is_declared(CLASS_VARIABLE)
     {
         let build = Builder::at(&callee.src_infos);
-        let lookup = vec![build.var(CLASS_VARIABLE), build.var("self"), build.string(name)];
+        let lookup = vec![build.var(CLASS_VARIABLE), build.receiver(), build.string(name)];
         **callee = build.first(build.call_builtin(builtins::SUPER_FIELD, lookup));
-        arguments.insert(0, build.var("self"));
+        arguments.insert(0, build.receiver());
     }
 }
 
