@@ -1,6 +1,6 @@
 //! Errors and warnings: plain data, and how it is shown.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -125,11 +125,29 @@ impl Diagnostics {
         parts.join("\n")
     }
 
+    /// Without those that would only show a line again, with more of it marked.
+    fn distinct_places<'a>(&self, src_infos: &'a [SrcInfo]) -> Vec<&'a SrcInfo> {
+        let repeats = |outer: &SrcInfo, inner: &SrcInfo| {
+            let text = self.sources.get(&outer.module).map(|(_, text)| text);
+            let lead = text.and_then(|text| text.get(outer.offset as usize..inner.offset as usize));
+            outer.module == inner.module
+                && lead.is_some_and(|lead| {
+                    lead.len() < outer.length as usize && !lead.contains(&b'\n')
+                })
+        };
+        let mut places: Vec<&SrcInfo> = Vec::new();
+        for place in src_infos {
+            if !places.iter().rev().take(MOST_SHOWN).any(|shown| repeats(place, shown)) {
+                places.push(place);
+            }
+        }
+        places
+    }
+
     fn group<'a>(&'a self, message: &'a Diagnostic) -> Group<'a> {
         let level = if message.is_error() { Level::ERROR } else { Level::WARNING };
         let mut group = Group::with_title(level.primary_title(&message.message));
-        let mut seen = HashSet::new();
-        let places: Vec<_> = message.src_infos.iter().filter(|&place| seen.insert(place)).collect();
+        let places = self.distinct_places(&message.src_infos);
         // The first places made the code, and the last is where it was spliced.
         let skipped = MOST_SHOWN / 2..places.len().saturating_sub(MOST_SHOWN / 2);
         for (_, place) in places.into_iter().enumerate().filter(|(at, _)| !skipped.contains(at)) {

@@ -14,6 +14,8 @@ pub struct Entry {
     /// What ends the string or comment that is still open.
     closer: Option<&'static str>,
     has_block: bool,
+    /// The margin of the line that opened the DSL block which is being read.
+    dsl_margin: Option<usize>,
 }
 
 impl Entry {
@@ -28,6 +30,9 @@ impl Entry {
 
     pub fn add(&mut self, line: &str) {
         self.text.extend([line, "\n"]);
+        if self.dsl_margin.is_some_and(|outer| margin(line) > outer || line.trim().is_empty()) {
+            return;
+        }
         let mut rest = line;
         while let Some(next) = rest.chars().next() {
             let length = self.step(rest).unwrap_or(next.len_utf8());
@@ -36,6 +41,7 @@ impl Entry {
         // A one-line string that is left open is an error, which the compiler reports.
         self.closer.take_if(|closer| closer.len() == 1 && !line.ends_with('\\'));
         self.has_block |= self.code.trim_end().ends_with(':') && self.depth("([{", ")]}") <= 0;
+        self.dsl_margin = self.code.trim_end().ends_with(">>:").then(|| margin(line));
         self.code.push('\n');
     }
 
@@ -49,6 +55,9 @@ impl Entry {
         }
         if rest.starts_with("//") {
             return Some(rest.len());
+        }
+        if let Some(phrase) = rest.strip_prefix(">><<") {
+            return Some(rest.len() - phrase.find(">>").map_or(0, |end| phrase.len() - end));
         }
         let pairs = [("/*", "*/"), ("\"\"\"", "\"\"\""), ("\"", "\""), ("'", "'")];
         let opened = pairs.into_iter().find(|(opener, _)| rest.starts_with(opener));
@@ -83,9 +92,10 @@ impl Entry {
             return false;
         }
         if line.trim().is_empty() {
-            return is_typed || self.depth("([", ")]") > 0 && self.depth("{", "}") <= 0;
+            let is_in_block =
+                self.depth("{", "}") > 0 || self.code.rfind("[|") > self.code.rfind("|]");
+            return is_typed || self.depth("([", ")]") > 0 && !is_in_block;
         }
-        let margin = |text: &str| text.len() - text.trim_start_matches(' ').len();
         let is_inside = margin(line) > margin(self.code.trim_start_matches('\n'))
             || line.trim_start().starts_with("//")
             || CLAUSES.contains(&first_word(line));
@@ -102,6 +112,10 @@ impl Entry {
         let before_brackets = self.code.split(['(', '{', '&']).next().unwrap_or_default();
         before_brackets.contains(":=") || is_null && self.code.trim_end().ends_with(')')
     }
+}
+
+fn margin(text: &str) -> usize {
+    text.len() - text.trim_start_matches(' ').len()
 }
 
 fn first_word(text: &str) -> &str {

@@ -40,7 +40,7 @@ impl FreshNames {
 }
 
 /// The number of a fresh name, and what follows it.
-fn split(name: &str) -> Option<(&str, &str)> {
+pub(super) fn split(name: &str) -> Option<(&str, &str)> {
     name.strip_prefix("$$")?.split_once("$$")
 }
 

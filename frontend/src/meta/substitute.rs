@@ -47,6 +47,8 @@ pub fn substitute(
             Datum::Int(_) | Datum::Float(_) | Datum::Text(_) if wanted.is_some() => {
                 error.with_hint("`CEI::lift` makes a tree of a value")
             }
+            Datum::Node(Expr { kind: Kind::Pass, .. }) => error
+                .with_hint("`pass`, which `$p<e>` and a false `$if` give, must be a whole line"),
             _ => error,
         }
     };

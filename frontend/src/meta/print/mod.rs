@@ -5,6 +5,9 @@ mod extensions;
 
 use cvjit_vm::number::format_float;
 
+use super::fresh::split;
+use crate::lexer::literal::is_word_byte;
+use crate::lower::is_self;
 use crate::modules::{name_of, room_for};
 use crate::syntax::{Expr, Extension, Kind, Meta, Operator};
 use crate::{Diagnostic, MAX_HEIGHT, stack};
@@ -17,7 +20,7 @@ pub struct Style<'a> {
     pub elides: bool,
     /// The module whose name is then left out altogether.
     pub own_module: Option<&'a str>,
-    /// Whether there are the brackets and escapes that keep the meaning. `pp_itree` has neither.
+    /// Whether the text has the brackets, escapes and names that make it valid source.
     pub is_exact: bool,
 }
 
@@ -89,7 +92,7 @@ impl Printer<'_> {
             Kind::BigInt(digits) => self.put(digits),
             Kind::Float(value) => self.put(format_float(*value)),
             Kind::String(bytes) => self.string(bytes),
-            Kind::Var(name) => self.put(&**name),
+            Kind::Var(name) => self.variable(name),
             Kind::List(items) => self.put("[").items(items).put("]"),
             Kind::Set(items) => self.put("Set{").items(items).put("}"),
             Kind::Dict(items) => self.put("Dict{").pairs(items).put("}"),
@@ -148,6 +151,19 @@ impl Printer<'_> {
                 self.put("$<").value(expr).put(">")
             }
             Meta::SrcInfo => self.put("__SRC_INFO__"),
+        }
+    }
+
+    /// To be exact, `$$7$$total$$` becomes `total__7`, which the parser can read.
+    #[inline(never)]
+    fn variable(&mut self, name: &str) -> &mut Self {
+        match split(name).filter(|_| self.style.is_exact) {
+            Some(_) if is_self(name) => self.put("self"),
+            Some((number, hint)) => {
+                let word: Vec<_> = hint.bytes().filter(|&byte| is_word_byte(byte)).collect();
+                self.put(word).put("__").put(number)
+            }
+            None => self.put(name),
         }
     }
 
@@ -272,6 +288,7 @@ fn level_of(node: &Expr) -> Level {
         Kind::Compare { .. } | Kind::Is { .. } => Level::Comparison,
         Kind::Not(_) => Level::Not,
         Kind::Alternation(_) => Level::Alternation,
+        Kind::Assign { targets, .. } if targets.len() > 1 => Level::Keyword,
         Kind::Assign { .. } => Level::Assignment,
         Kind::Conjunction(_) => Level::Conjunction,
         Kind::Return(Some(_)) | Kind::Yield(_) | Kind::Raise(_) | Kind::Assert(_) => Level::Keyword,

@@ -97,7 +97,7 @@ fn lift(vm: &mut Vm, arguments: &[Value]) -> Outcome {
 
 /// The literal that builds a value, with gaps for the items that are given beside it.
 fn literal_for(vm: &mut Vm, value: Value) -> Option<(Kind, Vec<Value>)> {
-    let (kind, items): (fn(Vec<Expr>) -> Kind, Vec<Value>) = match leaf(value) {
+    let (kind, items): (fn(_) -> Kind, Vec<_>) = match leaf(value) {
         Some(Datum::Int(number)) => return Some((integer(number), Vec::new())),
         Some(Datum::Float(number)) => return Some((Kind::Float(number), Vec::new())),
         Some(Datum::Text(bytes)) => return Some((Kind::String(bytes), Vec::new())),
@@ -146,7 +146,11 @@ fn message_and_place(vm: &mut Vm, arguments: &[Value]) -> Result<(String, SrcInf
         given if given.is_null() => call_site(vm),
         given => Reader::new(vm).given_src_infos(given)?,
     };
-    Ok((String::from_utf8_lossy(&to_text(vm, arguments[0])?).into(), src_infos))
+    let message = match arguments[0].as_str() {
+        Some(text) => text.to_text(),
+        None => String::from_utf8_lossy(&to_text(vm, arguments[0])?).into(),
+    };
+    Ok((message, src_infos))
 }
 
 fn compiler(vm: &mut Vm, _: &[Value]) -> Outcome {

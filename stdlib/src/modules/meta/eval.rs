@@ -3,10 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use cvjit_frontend::builtins::BUILD_QUOTE;
 use cvjit_frontend::meta::Surroundings;
 use cvjit_frontend::meta::itree::{Group, class_of};
 use cvjit_frontend::syntax::Name;
 use cvjit_frontend::{Compiler, Diagnostic, Diagnostics, ENTRY_RESULT, Evaluated, Program};
+use cvjit_vm::bytecode::{Constant, Unit};
 use cvjit_vm::object::Module;
 use cvjit_vm::{Outcome, Signal, Value, Vm};
 
@@ -107,7 +109,11 @@ fn run(vm: &mut Vm, Program { mut units, warnings }: Program, root: usize) -> Ou
     let main = Rc::new(units.remove(0));
     add_units(vm, &units)?;
     vm.state::<Evaluations>().imported.extend(units.iter().map(|unit| unit.id.clone()));
-    let module = vm.add_unit(main.clone())?;
+    let module = vm.new_module(&main.id, &main.name, &main.src_path);
+    vm.link_into(module, main.clone())?;
+    if has_quotes(&main) {
+        vm.register_module(module);
+    }
     for (name, value) in vm.roots[root].as_dict().into_iter().flat_map(|dict| dict.iter()) {
         let name = vm.expect_string(name)?.to_text();
         vm.define(module, &name, value);
@@ -122,6 +128,12 @@ fn run(vm: &mut Vm, Program { mut units, warnings }: Program, root: usize) -> Ou
     }
     outcome?;
     assigned(vm, module, ENTRY_RESULT).ok_or(Signal::Fail)
+}
+
+/// Only the module references that a quote makes can ask for the module by its id.
+fn has_quotes(unit: &Unit) -> bool {
+    let mut constants = unit.functions.iter().flat_map(|function| &function.constants);
+    constants.any(|constant| matches!(constant, Constant::Builtin(name) if name == BUILD_QUOTE))
 }
 
 fn assigned(vm: &mut Vm, module: Module, name: &str) -> Option<Value> {
