@@ -210,13 +210,17 @@ impl Vm {
 
     /// The library's or the embedder's state of this type, made on first use. It must hold no
     /// value but modules and what [`Vm::keep`] was given.
+    #[inline]
     pub fn state<T: Any + Default>(&mut self) -> &mut T {
         let known = self.states.iter().position(|(key, _)| *key == TypeId::of::<T>());
-        let position = known.unwrap_or_else(|| {
-            self.states.push((TypeId::of::<T>(), Box::new(T::default())));
-            self.states.len() - 1
-        });
+        let position = known.unwrap_or_else(|| self.add_state::<T>());
         self.states[position].1.downcast_mut().expect("states are keyed by their type")
+    }
+
+    #[cold]
+    fn add_state<T: Any + Default>(&mut self) -> usize {
+        self.states.push((TypeId::of::<T>(), Box::new(T::default())));
+        self.states.len() - 1
     }
 
     /// Keeps a class or a name, neither of which ever moves, for as long as the VM.

@@ -99,36 +99,39 @@ impl Str {
 /// a fixed size, which may overlap, cover any length up to twice that size.
 #[inline(always)]
 fn copy(to: &mut [u8], from: &[u8]) {
-    let length = from.len();
-    let mut ends = |size: usize| {
-        to[..size].copy_from_slice(&from[..size]);
-        to[length - size..length].copy_from_slice(&from[length - size..]);
-    };
-    match length {
+    match from.len() {
         0 => {}
-        1 => ends(1),
-        2..4 => ends(2),
-        4..8 => ends(4),
-        8..=16 => ends(8),
+        1 => copy_ends::<1>(to, from),
+        2..4 => copy_ends::<2>(to, from),
+        4..8 => copy_ends::<4>(to, from),
+        8..=16 => copy_ends::<8>(to, from),
         _ => to.copy_from_slice(from),
     }
+}
+
+#[inline(always)]
+fn copy_ends<const SIZE: usize>(to: &mut [u8], from: &[u8]) {
+    let last = from.len() - SIZE;
+    to[..SIZE].copy_from_slice(&from[..SIZE]);
+    to[last..][..SIZE].copy_from_slice(&from[last..][..SIZE]);
 }
 
 /// `lhs == rhs`, with no call of `memcmp` for short strings.
 #[inline(always)]
 pub fn are_equal(lhs: &[u8], rhs: &[u8]) -> bool {
-    let length = lhs.len();
-    let ends = |size: usize| {
-        lhs[..size] == rhs[..size] && lhs[length - size..][..size] == rhs[length - size..][..size]
-    };
-    length == rhs.len()
-        && match length {
-            1 => ends(1),
-            2..4 => ends(2),
-            4..8 => ends(4),
-            8..=16 => ends(8),
-            _ => lhs == rhs,
-        }
+    match lhs.len() {
+        length if length != rhs.len() => false,
+        1 => ends::<1>(lhs) == ends(rhs),
+        2..4 => ends::<2>(lhs) == ends(rhs),
+        4..8 => ends::<4>(lhs) == ends(rhs),
+        8..=16 => ends::<8>(lhs) == ends(rhs),
+        _ => lhs == rhs,
+    }
+}
+
+#[inline(always)]
+fn ends<const SIZE: usize>(bytes: &[u8]) -> (Option<&[u8; SIZE]>, Option<&[u8; SIZE]>) {
+    (bytes.first_chunk(), bytes.last_chunk())
 }
 
 /// A string that is being filled from the left.
@@ -322,5 +325,25 @@ impl Str {
     #[inline(always)]
     pub fn as_name(self) -> Option<Name> {
         (self.0.detail() == INTERNED).then(|| Name(self.into()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{are_equal, copy};
+
+    #[test]
+    fn every_byte_of_a_short_string_is_copied_and_compared() {
+        for length in 0..20 {
+            let original: Vec<u8> = (1..=length).collect();
+            let mut twin = vec![0; original.len()];
+            copy(&mut twin, &original);
+            assert!(twin == original && are_equal(&twin, &original));
+            for at in 0..twin.len() {
+                let mut other = original.clone();
+                other[at] = 0;
+                assert!(!are_equal(&other, &original) && !are_equal(&original[..at], &original));
+            }
+        }
     }
 }
