@@ -2,8 +2,8 @@
 //!
 //! Rust does what needs no call of Converge code, which covers numbers, strings and containers of
 //! them. For anything else a native defers to a *script*: a function in one of the hidden modules
-//! in `lib/`, whose names start with `_`. A module is compiled when it is first needed, so a program
-//! that only prints compiles none.
+//! in `lib/`, whose names start with `_`. A module is compiled when it is first needed, so a
+//! program that only prints compiles none.
 //!
 //! This crate's interface is for cvjit's other crates, and is not stable.
 

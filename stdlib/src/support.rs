@@ -92,7 +92,8 @@ pub fn set_slot(vm: &mut Vm, object: Value, name: &str, value: Value) -> Outcome
     vm.set_own_slot(object, name, value).map(|()| Value::NULL)
 }
 
-/// The class whose built-in method `value.name` is, unless a program has put something in its place.
+/// The class whose built-in method `value.name` is, unless a program has put something in its
+/// place.
 #[inline]
 pub fn builtin_owner(vm: &mut Vm, value: Value, name: Name) -> Option<Class> {
     let Lookup::Field(field) = vm.lookup(vm.shape_of(value), name, Access::Read) else {

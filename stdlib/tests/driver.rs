@@ -85,6 +85,18 @@ func main():
 }
 
 #[test]
+fn a_closed_pipe_is_noticed_by_the_flush_before_a_command() {
+    let source = "
+import Platform::Exec, Sys
+func main():
+    Sys::println(1)
+    Exec::sh_cmd('true')
+    Sys::exit(3)
+";
+    assert_eq!(run(source, Some(ErrorKind::BrokenPipe)).ending, Some(Ending::ClosedPipe));
+}
+
+#[test]
 fn a_full_disk_is_reported_once() {
     let print = |times| {
         let source = format!("import Sys\nfunc main():\n    for Sys::println(0.iter_to({times}))");

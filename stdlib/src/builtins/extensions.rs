@@ -106,8 +106,9 @@ fn define_lazy(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     Ok(Value::NULL)
 }
 
-/// `(forcing, holder, name)`: raises if the lazy value is among those being computed, a list in which
-/// holders and names alternate. A longer cycle than the recent ones show is found within a few turns.
+/// `(forcing, holder, name)`: raises if the lazy value is among those being computed, a list in
+/// which holders and names alternate. A longer cycle than the recent ones show is found within a
+/// few turns.
 fn check_not_forcing(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let (forcing, _) = vm.expect_list(arguments[0])?.values().unwrap_or_default().as_chunks::<2>();
     let is_same = |pair: &[Value; 2]| pair[..] == arguments[1..];

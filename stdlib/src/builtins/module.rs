@@ -1,7 +1,11 @@
 //! `Module`.
 
+use std::rc::Rc;
+
+use cvjit_vm::bytecode::Unit;
 use cvjit_vm::object::{Module, Name};
 use cvjit_vm::{Native, Outcome, Signal, State, Value, Vm, succeed_if};
+use hashbrown::HashMap;
 
 use super::class::{path, path_method};
 use crate::support::{expect_name, generate, new_list, next_element};
@@ -52,23 +56,32 @@ fn defn_names(vm: &mut Vm, arguments: &[Value]) -> Result<State, Signal> {
     generate(vm, &written.map(Name::value).collect::<Vec<_>>())
 }
 
+/// The line starts of each module that has been asked, and the unit that they are of.
+#[derive(Default)]
+struct Lines(HashMap<Module, (Rc<Unit>, Rc<[usize]>)>);
+
 /// Where each line of the module's source starts, and then an offset past its end.
-fn line_starts(vm: &mut Vm, module: Value) -> Result<Vec<usize>, Signal> {
+fn line_starts(vm: &mut Vm, module: Value) -> Result<Rc<[usize]>, Signal> {
     let module = vm.expect_module(module)?;
-    let unit = vm.unit(&module.id());
-    let source = unit.as_ref().map_or(&[][..], |unit| &unit.source);
-    let later = memchr::memchr_iter(b'\n', source).map(|end| end + 1);
-    Ok([0].into_iter().chain(later).chain([source.len() + 1]).collect())
+    let unit = vm.unit(&module.id()).unwrap_or_default();
+    let Lines(known) = vm.state();
+    if let Some((_, starts)) = known.get(&module).filter(|(of, _)| Rc::ptr_eq(of, &unit)) {
+        return Ok(starts.clone());
+    }
+    let later = memchr::memchr_iter(b'\n', &unit.source).map(|end| end + 1);
+    let starts: Rc<[usize]> = [0].into_iter().chain(later).chain([unit.source.len() + 1]).collect();
+    known.insert(module, (unit, starts.clone()));
+    Ok(starts)
 }
 
 fn iter_newlines(vm: &mut Vm, arguments: &[Value]) -> Result<State, Signal> {
-    let starts: Vec<_> = line_starts(vm, arguments[0])?.into_iter().map(Value::count).collect();
+    let starts: Vec<_> = line_starts(vm, arguments[0])?.iter().copied().map(Value::count).collect();
     generate(vm, &starts)
 }
 
 fn line_and_column(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let starts = line_starts(vm, arguments[0])?;
-    // An offset never counts from the end, as a negative position in anything but nothing would.
+    // An offset does not count from the end: with a length of 0, a negative one is out of bounds.
     let length = if vm.expect_int(arguments[1])? < 0 { 0 } else { starts[starts.len() - 1] - 1 };
     let offset = vm.expect_position(arguments[1], length)?;
     let line = starts.partition_point(|&start| start <= offset);

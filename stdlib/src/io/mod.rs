@@ -88,8 +88,16 @@ pub fn end_lines(vm: &mut Vm) {
 pub fn flush_files(vm: &mut Vm) -> Vec<String> {
     let streams = vm.state::<Streams>();
     let others = streams.others.iter().filter_map(Weak::upgrade);
-    others.chain(streams.standard.clone()).for_each(|stream| stream.borrow_mut().flush_or_note());
-    streams.losses.take()
+    others
+        .chain(streams.standard.clone())
+        .for_each(|stream| _ = stream.borrow_mut().flush_or_note());
+    streams.losses.take().into_iter().collect()
+}
+
+/// Flushes standard output before the program waits, or lets something else write.
+pub fn flush_output(vm: &mut Vm) -> Result<(), Signal> {
+    let is_read = standard(vm, OUTPUT).borrow_mut().flush_or_note();
+    if is_read { Ok(()) } else { Err(close_pipe(vm)) }
 }
 
 pub fn standard(vm: &mut Vm, index: usize) -> SharedStream {

@@ -1,6 +1,7 @@
 //! A buffered stream of bytes, in which reading and writing share one position.
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom, Write};
 use std::mem::ManuallyDrop;
@@ -19,7 +20,8 @@ pub enum Device {
 
 impl Device {
     pub fn standard(descriptor: RawFd) -> Device {
-        // SAFETY: Rust's runtime keeps the three standard descriptors open, and this never closes one.
+        // SAFETY: Rust's runtime keeps the three standard descriptors open, and this never closes
+        // one.
         Device::Standard(ManuallyDrop::new(unsafe { File::from_raw_fd(descriptor) }))
     }
 
@@ -51,7 +53,7 @@ impl Device {
 }
 
 /// The errors of streams that were dropped with output that could not be written.
-pub type Losses = Rc<RefCell<Vec<String>>>;
+pub type Losses = Rc<RefCell<BTreeSet<String>>>;
 
 pub struct Stream {
     device: Device,
@@ -169,14 +171,18 @@ impl Stream {
         result
     }
 
-    /// Flushes where no exception can be raised, and notes an error among the losses.
-    pub fn flush_or_note(&mut self) {
-        if let Err(error) = self.flush()
-            && error.kind() != ErrorKind::BrokenPipe
-        {
-            let message = format!("cannot write {}: {}", self.title, super::reason(&error));
-            self.losses.borrow_mut().push(message);
+    /// Flushes on behalf of something other than this stream's writer, so an error is noted among
+    /// the losses. Says whether anything still reads the stream.
+    pub fn flush_or_note(&mut self) -> bool {
+        match self.flush() {
+            Ok(()) => {}
+            Err(error) if error.kind() == ErrorKind::BrokenPipe => return false,
+            Err(error) => {
+                let message = format!("cannot write {}: {}", self.title, super::reason(&error));
+                self.losses.borrow_mut().insert(message);
+            }
         }
+        true
     }
 
     pub fn seek(&mut self, offset: u64) -> io::Result<()> {

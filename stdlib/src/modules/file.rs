@@ -226,7 +226,7 @@ impl OpenFile {
         let mut patience = 0;
         while vm.check_interrupt().map(|()| !self.stream.borrow().is_ready(patience))? {
             // Whoever is to answer needs to see the prompt.
-            io::standard(vm, io::OUTPUT).borrow_mut().flush_or_note();
+            io::flush_output(vm)?;
             patience = POLL_MILLISECONDS;
         }
         Ok(())
@@ -269,7 +269,7 @@ pub fn write(vm: &mut Vm, file: Value, bytes: &[u8], ending: &[u8]) -> Outcome {
     // Standard error is not buffered, and keeps its place among the program's output.
     let is_urgent = file.is_standard(io::ERROR);
     if is_urgent {
-        io::standard(vm, io::OUTPUT).borrow_mut().flush_or_note();
+        io::flush_output(vm)?;
     }
     file.attempt(vm, |stream| {
         stream.write(bytes)?;

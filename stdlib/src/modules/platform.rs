@@ -31,7 +31,8 @@ pub static HOST: &[Native] = &[Native::function("get_hostname", 0, |vm, _| {
     Ok(vm.new_string(system_name(|names| &names.nodename)))
 })];
 
-/// The variables that the program has set. The process's own belong to all its VMs, and stay as they are.
+/// The variables that the program has set. The process's own belong to all its VMs, and stay as
+/// they are.
 #[derive(Default)]
 struct Environment(HashMap<OsString, OsString>);
 
@@ -77,7 +78,7 @@ fn run_shell(vm: &mut Vm, arguments: &[Value]) -> Outcome {
         false => Stdio::inherit(),
     };
     command.stdin(shared(&input)).stdout(shared(&output)).stderr(shared(&error));
-    output.borrow_mut().flush_or_note();
+    io::flush_output(vm)?;
     let finished = command.output().and_then(|finished| {
         output.borrow_mut().write(&finished.stdout)?;
         io::write_error(vm, &finished.stderr);

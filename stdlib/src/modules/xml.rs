@@ -36,7 +36,8 @@ fn escape(vm: &mut Vm, arguments: &[Value]) -> Outcome {
 }
 
 /// The root element as a flat list: a string for text, `null` for the end of an element, and for
-/// its start `[name, prefix, namespace, attributes]`. Each attribute is the arguments of `Attr.new`.
+/// its start `[name, prefix, namespace, attributes]`. Each attribute is the arguments of
+/// `Attr.new`.
 fn events(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let text = decode(expect_bytes(vm, arguments[0])?);
     let text = text.ok_or_else(|| EXCEPTION.error(vm, "The document is not UTF-8."))?;
@@ -107,7 +108,8 @@ fn start_tag(vm: &mut Vm, element: Node, text: &str) -> Value {
     new_list(vm, &[name, prefix, namespace, attributes])
 }
 
-/// The prefix of the name that `text` starts with, and its namespace. With no prefix there is neither.
+/// The prefix of the name that `text` starts with, and its namespace. With no prefix there is
+/// neither.
 fn qualifiers<'a>(text: &'a str, namespace: Option<&'a str>) -> [&'a str; 2] {
     let name = text
         .split(|character: char| character.is_ascii_whitespace() || "=/>".contains(character))

@@ -252,8 +252,8 @@ impl<'a> Chart<'a> {
         top
     }
 
-    /// Makes the items and nodes between an item and the nodes at the bottom of its chains. They can
-    /// be reached only through this item, so nothing has seen them incomplete.
+    /// Makes the items and nodes between an item and the nodes at the bottom of its chains. They
+    /// can be reached only through this item, so nothing has seen them incomplete.
     pub fn fill_chains(&mut self, top: Id) {
         let mut bottoms = SmallVec::<[Id; 2]>::new();
         self.items[top as usize].links.retain(|link| match *link {

@@ -104,7 +104,8 @@ impl Forest<'_> {
         }
     }
 
-    /// What has to be settled before a vertex, by index: `None` past the end, `Some(None)` for a token.
+    /// What has to be settled before a vertex, by index: `None` past the end, `Some(None)` for a
+    /// token.
     fn dependency(&self, vertex: Vertex, index: usize) -> Option<Option<Vertex>> {
         Some(match vertex {
             Vertex::Node(node) => {

@@ -1,8 +1,8 @@
 //! Reads a grammar, and makes an automaton of each alternative.
 //!
 //! An alternative has a state for its start, and one for just after each of its items (Glushkov's
-//! construction). So groups need neither rules of their own nor empty moves, and a repetition of any
-//! length is one flat run of children.
+//! construction). So groups need neither rules of their own nor empty moves, and a repetition of
+//! any length is one flat run of children.
 
 use hashbrown::HashMap;
 

@@ -47,8 +47,8 @@ fn list_of_strings(vm: &mut Vm, strings: &[Vec<u8>]) -> Value {
     new_list(vm, &strings)
 }
 
-/// `(text, keywords, symbols)`: a flat list of each token's type, value, offset and length. After an
-/// error it holds only a token whose type is `null` and whose value is the message.
+/// `(text, keywords, symbols)`: a flat list of each token's type, value, offset and length. After
+/// an error it holds only a token whose type is `null` and whose value is the message.
 fn tokenize(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let (keywords, symbols) = (strings(vm, arguments[1])?, strings(vm, arguments[2])?);
     let mut items = Vec::new();
@@ -120,9 +120,9 @@ fn token_types(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     expect_grammar(vm, arguments[0]).map(|grammar| list_of_strings(vm, &grammar.token_types))
 }
 
-/// `(grammar, the number of each of its token types, that of each token)`: the tree in post-order, as
-/// a flat list of rules, each with its number of children. Rule 0 stands for the next token. After a
-/// syntax error it gives the index of the token that no parse can take.
+/// `(grammar, the number of each of its token types, that of each token)`: the tree in post-order,
+/// as a flat list of rules, each with its number of children. Rule 0 stands for the next token.
+/// After a syntax error it gives the index of the token that no parse can take.
 fn parse(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let (grammar, types, tokens) =
         (expect_grammar(vm, arguments[0])?, ints(vm, arguments[1])?, ints(vm, arguments[2])?);

@@ -200,7 +200,8 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
-    /// Takes one member of a class, and gives its byte; or, if it is a named set, adds it to `sets`.
+    /// Takes one member of a class, and gives its byte; or, if it is a named set, adds it to
+    /// `sets`.
     fn member(&mut self, sets: &mut String) -> Result<Option<u8>, String> {
         const UNCLOSED: &str = "a `[` has no `]`";
         let set = match self.next().ok_or(UNCLOSED)? {
