@@ -88,8 +88,7 @@ fn is_private(vm: &Vm, object: Value, name: Name) -> bool {
 
 fn set_slot(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let (object, name) = (arguments[0], expect_name(vm, arguments[1])?);
-    // With an override, the class's own writes come this way too.
-    if is_private(vm, object, name) && !vm.overrides(vm.class_of(object), vm.known.set_slot) {
+    if is_private(vm, object, name) {
         return Err(vm.slot_error(object, name));
     }
     vm.set_own_slot(object, name, arguments[2]).map(|()| Value::NULL)

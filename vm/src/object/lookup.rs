@@ -109,12 +109,13 @@ impl Vm {
         let class = self.shapes[shape].class;
         self.observe(class);
         let is_write = matches!(access, Access::Write | Access::WriteOnSelf);
-        if let Some(hook) = self.hook_for(class, name, access) {
+        // The slot protocol cannot reach a private field, so its overrides do not see one.
+        if self.find_field(class, name).is_some_and(|field| field.is_private) {
+            if !matches!(access, Access::ReadOnSelf | Access::WriteOnSelf) {
+                return Lookup::Private;
+            }
+        } else if let Some(hook) = self.hook_for(class, name, access) {
             return Lookup::Hook(hook);
-        }
-        let is_on_self = matches!(access, Access::ReadOnSelf | Access::WriteOnSelf);
-        if !is_on_self && self.find_field(class, name).is_some_and(|field| field.is_private) {
-            return Lookup::Private;
         }
         if let Some(place) = self.shapes.find(shape, name) {
             return Lookup::Own(place);
