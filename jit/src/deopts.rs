@@ -1,6 +1,6 @@
 //! Counts the returns to the interpreter that a change in the program caused, and says what changed.
 
-use cvjit_vm::bytecode::Operand;
+use cvjit_vm::bytecode::{Instruction, Operand};
 use cvjit_vm::code::Anchor;
 use cvjit_vm::jit::Assumption;
 use cvjit_vm::stack::Position;
@@ -23,19 +23,23 @@ impl Deopts {
     /// The snapshot has been restored, so the instruction's operands are in the frame.
     pub fn note_exit(&mut self, vm: &mut Vm, snapshot: &Snapshot, position: Position) {
         let operands = || {
-            let registers = position.anchor.instruction().operands().into_iter();
-            registers.filter_map(|operand| {
-                if let Operand::In(register) = operand {
-                    Some(position.frame.get(register))
-                } else {
-                    None
-                }
-            })
+            let (instruction, code) = (position.anchor.instruction(), position.anchor.code.get());
+            let direct = instruction.operands().into_iter().filter_map(|operand| match operand {
+                Operand::In(register) => Some(register),
+                _ => None,
+            });
+            let has_inputs = |_: &_| !matches!(instruction, Instruction::Unpack { .. });
+            let arguments = instruction
+                .site()
+                .filter(has_inputs)
+                .into_iter()
+                .flat_map(|site| code.site(site).arguments.iter().copied());
+            direct.chain(arguments).map(|register| position.frame.get(register))
         };
         let cause = match snapshot.reason {
             Reason::Shape(expected) => {
                 self.counts.shape += 1;
-                shape_change(vm, expected, operands().find(|&value| vm.shape_of(value) != expected))
+                shape_change(vm, expected, likeliest(vm, expected, operands()))
             }
             Reason::Type => {
                 self.counts.kind += 1;
@@ -107,6 +111,18 @@ impl Deopts {
         });
         sites
     }
+}
+
+/// The operand that failed a guard for a shape: one of the same class if there is one, and a class
+/// or function only if nothing else differs.
+fn likeliest(vm: &Vm, expected: u32, operands: impl Iterator<Item = Value>) -> Option<Value> {
+    let rank = |&value: &Value| {
+        (
+            vm.class_of(value) != vm.shapes[expected].class,
+            value.as_class().is_some() || value.is_function(),
+        )
+    };
+    operands.filter(|&value| vm.shape_of(value) != expected).min_by_key(rank)
 }
 
 fn class_name(vm: &mut Vm, shape: u32) -> String {

@@ -16,7 +16,7 @@ use crate::traces::{ExitKey, Traces};
 use crate::{Options, Statistics};
 
 /// How often an exit is taken before a side trace is recorded from it.
-const HOT_EXIT: u32 = 32;
+const HOT_EXIT: u32 = 80;
 
 pub struct Engine {
     pub options: Options,

@@ -7,7 +7,7 @@
 use cvjit_vm::bytecode::Comparison;
 use cvjit_vm::code::Code;
 use cvjit_vm::heap::HeapCell;
-use cvjit_vm::interpreter::{NativeCall, compare_primitives};
+use cvjit_vm::interpreter::{NativeCall, compare_primitives, copy_state};
 use cvjit_vm::number::Arithmetic;
 use cvjit_vm::object::lookup::{Access, Lookup};
 use cvjit_vm::object::shape::Place;
@@ -92,6 +92,9 @@ helpers! {
         table.get().set(vm, key, value).map_or(DEFERRED, |()| Value::NULL)
     }
 
+    NEW_OBJECT: fn new_object(vm: &mut Vm, class: Guarded<Class>) -> Value {
+        vm.new_object(class.get())
+    }
     /// Adds a slot that does not fit in the object.
     ADD_SLOT [Shape, Slot]: fn add_slot(vm: &mut Vm, object: Guarded<HeapCell>, shape: u32, index: u16, value: Value) {
         vm.add_slot(object.get(), shape, Place::Overflow(index), value);
@@ -148,10 +151,15 @@ fn start_native(
     arguments: [Value; REGISTER_ARGUMENTS],
 ) -> Value {
     let length = if count < 0 { !count } else { count } as usize;
-    let started = match arguments.get(..length) {
-        Some(arguments) => vm.start_native(native, arguments, count >= 0),
-        None => vm.start_native(native, &{ vm.exchange }[..length], count >= 0),
+    let many;
+    let arguments = match arguments.get(..length) {
+        Some(few) => few,
+        None => {
+            many = vm.exchange;
+            &many[..length]
+        }
     };
+    let started = vm.start_native(native, arguments, count >= 0);
     answer(vm, native, started)
 }
 
@@ -170,7 +178,9 @@ pub fn step(vm: &mut Vm, native: &'static Native, mut state: cvjit_vm::State) ->
         Err(Signal::Fail)
     };
     match outcome {
-        Ok(value) => NativeCall::Suspended(value, cvjit_vm::stack::handle_of(native), state),
+        Ok(value) => {
+            NativeCall::Suspended(value, cvjit_vm::stack::handle_of(native), copy_state(&state))
+        }
         Err(signal) => NativeCall::Ended(Err(signal)),
     }
 }
@@ -190,10 +200,16 @@ fn answer(vm: &mut Vm, native: &Native, started: NativeCall) -> Value {
     }
 }
 
-#[cold]
+#[inline(always)]
 fn interrupt(vm: &mut Vm, started: NativeCall) -> Value {
-    vm.state::<Interrupted>().0 = Some(started);
+    *stash(vm) = Some(started);
     INTERRUPTED
+}
+
+#[cold]
+#[inline(never)]
+fn stash(vm: &mut Vm) -> &mut Option<NativeCall> {
+    &mut vm.state::<Interrupted>().0
 }
 
 /// The slow paths of the ops that allocate and store.

@@ -76,6 +76,8 @@ pub enum Intrinsic {
     Or,
     Xor,
     Invert,
+    /// `Int.pow`.
+    Power,
     ShiftLeft,
     ShiftRight,
     /// `Int.str_val`.
@@ -94,6 +96,8 @@ pub enum Intrinsic {
     /// `String.int_val`.
     StringByte,
     StringSlice,
+    /// Its state is the string, the next index and the end.
+    StringIter,
     ListLength,
     ListGet,
     ListSet,
@@ -102,6 +106,10 @@ pub enum Intrinsic {
     ListIter,
     /// `len`, of `Dict` and of `Set`.
     TableLength,
+    /// The iterators of `Dict` and `Set`, whose state is a `Table::snapshot`.
+    TableEntries,
+    TableKeys,
+    TableValues,
     DictGet,
     DictFind,
     DictSet,

@@ -58,6 +58,7 @@ pub const fn offset_of(register: Register) -> isize {
 }
 
 /// The handle of a native generator.
+#[inline(always)]
 pub fn handle_of(native: &'static Native) -> Value {
     Value::marker(std::ptr::from_ref(native) as u64 >> 3)
 }

@@ -17,6 +17,7 @@ use super::slots::Found;
 use super::{Flow, Operand, Recorded, Recorder};
 use crate::helpers;
 use crate::ir::{Access, BinaryOp, Condition, End, Ref, Region, Test, Width};
+use crate::optimise::{Facts, Tag};
 use crate::snapshot::Reason;
 
 pub(super) type Operands = SmallVec<[Operand; 6]>;
@@ -80,7 +81,8 @@ impl Recorder<'_> {
 
     fn unwrap_partial(&mut self, call: &mut Call) -> Option<()> {
         let partial = call.callee.now.as_partial()?;
-        let (receiver, cell) = (partial.receiver()?, self.guard_kind(call.callee, Kind::Partial)?);
+        let (cell, has_receiver) =
+            (self.guard_kind(call.callee, Kind::Partial)?, partial.receiver().is_some());
         if !self.is_constant(call.callee) {
             let detail = self.builder.load(Access::in_cell(
                 cell,
@@ -88,9 +90,20 @@ impl Recorder<'_> {
                 Width::Byte,
                 Region::Frozen,
             ));
-            self.guard_with(Condition::Equal, detail, HAS_RECEIVER.into(), Reason::Target);
+            self.guard_with(
+                Condition::Equal,
+                detail,
+                if has_receiver { HAS_RECEIVER.into() } else { 0 },
+                Reason::Target,
+            );
         }
-        call.arguments.insert(0, self.load_frozen(cell, PARTIAL_ARGUMENTS, receiver));
+        let held = self.load_frozen(cell, PARTIAL_ARGUMENTS, partial.held());
+        if has_receiver {
+            call.arguments.insert(0, held);
+        } else {
+            let list = self.guard_list(held)?;
+            call.arguments.insert_many(0, self.all_elements(list)?);
+        }
         call.callee = self.load_frozen(cell, PARTIAL_FUNCTION, partial.function());
         Some(())
     }
@@ -144,6 +157,12 @@ impl Recorder<'_> {
             Representation::List => {
                 let shape = self.pinned_initial_shape(class);
                 self.new_list_of_shape(shape, &[])?
+            }
+            Representation::Dict | Representation::Set => {
+                let class = self.constant(class.into());
+                let table = self.call_runtime(&helpers::NEW_OBJECT, &[class.ir]);
+                self.builder.assume(table, Facts::tagged(Tag::Pointer));
+                table
             }
             Representation::Object | Representation::Exception => {
                 let shape = self.pinned_initial_shape(class);

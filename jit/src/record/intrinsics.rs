@@ -3,7 +3,6 @@
 use cvjit_vm::heap::Kind;
 use cvjit_vm::number::Arithmetic;
 use cvjit_vm::object::{Name, lookup, table};
-use cvjit_vm::stack::{self, COUNTING, COUNTING_UP, LIST_ELEMENTS};
 use cvjit_vm::{Intrinsic, Value};
 
 use super::calls::Call;
@@ -37,6 +36,7 @@ impl Recorder<'_> {
             (Xor, &[lhs, rhs]) => self.bitwise(BinaryOp::Xor, lhs, rhs)?,
             (ShiftLeft, &[lhs, rhs]) => self.bitwise(BinaryOp::ShiftLeft, lhs, rhs)?,
             (ShiftRight, &[lhs, rhs]) => self.bitwise(BinaryOp::ShiftRight, lhs, rhs)?,
+            (Power, &[base, exponent]) => self.power(base, exponent)?,
             (Invert, &[int]) => {
                 self.guard_int(int).map(|_| self.builder.binary_with(BinaryOp::Xor, int.ir, -2))?
             }
@@ -65,6 +65,7 @@ impl Recorder<'_> {
             (StringByte, &[string, index]) => {
                 self.string_byte(string, index).map(|byte| self.tag(byte))?
             }
+            (StringIter, &[string]) => return self.start_bytes(call, string),
             (StringSlice, &[string, low, high]) => self.string_slice(string, low, high)?,
 
             (ListLength, &[list]) => self.guard_list(list).map(|list| self.list_length(list))?,
@@ -150,72 +151,6 @@ impl Recorder<'_> {
         self.guard_or_go_to(test.negated(), next);
         *self.frames.running_mut() = failed;
         Some(Flow::To(on_fail))
-    }
-
-    /// Gives the running frame a value of an inline generator, with its handle and state.
-    fn receive_inline(&mut self, call: &Call, value: Ref, handle: Value, state: [Ref; 3]) {
-        if call.continuation.handle != stack::SPARE {
-            let words = [self.constant(handle).ir].into_iter().chain(state).enumerate();
-            words.for_each(|(index, word)| {
-                self.frames.running_mut().write(call.continuation.handle + index as isize * 8, word)
-            });
-        }
-        self.receive(&call.continuation, value);
-    }
-
-    fn start_counting(
-        &mut self,
-        call: &Call,
-        from: Operand,
-        limit: Operand,
-        step: Option<Operand>,
-    ) -> Recorded {
-        let (first, last) = (self.guard_int(from)?, self.guard_int(limit)?);
-        let (handle, step) = step
-            .map_or_else(|| (COUNTING_UP, self.constant(Value::small(1))), |step| (COUNTING, step));
-        let (test, holds) = self.counting_test((from.ir, first), (limit.ir, last), step)?;
-        self.commit_if(call, test, holds, |recorder| {
-            recorder.receive_inline(call, from.ir, handle, [from.ir, limit.ir, step.ir])
-        })
-    }
-
-    /// The test that counting has yet to reach the limit, and whether it holds now.
-    pub(super) fn counting_test(
-        &mut self,
-        value: (Ref, i64),
-        limit: (Ref, i64),
-        step: Operand,
-    ) -> Option<(Test, bool)> {
-        let is_upwards = self.guard_int(step).filter(|&step| step != 0)? > 0;
-        let (low, high) = if is_upwards { (value, limit) } else { (limit, value) };
-        if is_upwards {
-            self.guard_at_least(step.ir, 1);
-        } else {
-            self.guard_with(Condition::Less, step.ir, 0, Reason::Rare);
-        }
-        Some((Test { condition: Condition::Less, lhs: low.0, rhs: high.0 }, low.1 < high.1))
-    }
-
-    fn start_elements(&mut self, call: &Call, list: Operand) -> Recorded {
-        let list = self.guard_list(list)?;
-        let (length, zero) = (self.list_length(list), self.builder.constant(0));
-        if list.now.is_empty() {
-            // The other way needs the element, so it starts the instruction again.
-            let on_fail = call.continuation.on_fail?;
-            self.guard_with(Condition::Equal, length, 0, Reason::Rare);
-            self.commit(call);
-            return Some(Flow::To(on_fail));
-        }
-        let kind = self.guard_readable(list);
-        self.commit_if(
-            call,
-            Test { condition: Condition::Less, lhs: zero, rhs: length },
-            true,
-            |recorder| {
-                let first = recorder.load_element(list, kind, zero);
-                recorder.receive_inline(call, first, LIST_ELEMENTS, [zero, length, list.ir]);
-            },
-        )
     }
 
     /// Guards that a table's native would defer, as it does for a key that is no number or string.

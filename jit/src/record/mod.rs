@@ -13,6 +13,7 @@ mod frames;
 mod guards;
 mod instructions;
 mod intrinsics;
+mod iterators;
 mod lists;
 mod megamorphic;
 mod natives;

@@ -9,7 +9,7 @@ use cvjit_vm::code::Continuation;
 use cvjit_vm::interpreter::NativeCall;
 use cvjit_vm::jit::context;
 use cvjit_vm::stack::{self, Position};
-use cvjit_vm::{Body, EXCHANGE_WORDS, Effect, Native, Signal, Stable, Value};
+use cvjit_vm::{Body, EXCHANGE_WORDS, Effect, Intrinsic, Native, Signal, Stable, Value};
 
 use super::calls::{Call, Progress};
 use super::guards::Exit;
@@ -158,8 +158,10 @@ impl Recorder<'_> {
         if matches!(native.body, Body::Generator { .. }) && continuation.handle != stack::SPARE {
             for index in 0..4 {
                 let place = self.exchange(index);
-                // An intrinsic generator may have started with one of the VM's own handles.
-                let value = match index == 0 && native.intrinsic.is_none() {
+                // These may have started with one of the VM's own handles.
+                let is_fixed =
+                    !matches!(native.intrinsic, Some(Intrinsic::IterTo | Intrinsic::ListIter));
+                let value = match index == 0 && is_fixed {
                     true => self.constant(stack::handle_of(native)).ir,
                     false => self.builder.load(place),
                 };

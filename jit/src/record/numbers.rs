@@ -304,6 +304,23 @@ impl Recorder<'_> {
         best.map(|best| if are_floats { self.builder.emit(Op::BoxFloat(best)) } else { best })
     }
 
+    /// A small integer to a small constant power.
+    pub(super) fn power(&mut self, base: Operand, exponent: Operand) -> Option<Ref> {
+        let count = exponent
+            .now
+            .as_small()
+            .filter(|count| (1..=4).contains(count) && self.is_constant(exponent))?;
+        (1..count)
+            .try_fold(base, |power, _| {
+                Some(Operand {
+                    now: power.now.multiply_small(base.now)?,
+                    ir: self.int_arithmetic(Arithmetic::Multiply, power, base)?,
+                })
+            })
+            .filter(|_| self.guard_int(base).is_some())
+            .map(|power| power.ir)
+    }
+
     pub(super) fn bitwise(&mut self, op: BinaryOp, lhs: Operand, rhs: Operand) -> Option<Ref> {
         lhs.now.are_small(rhs.now).then_some(())?;
         let (number, count) = (self.guard_int(lhs)?, self.guard_int(rhs)?);

@@ -58,10 +58,17 @@ impl Recorder<'_> {
 
     /// Calls the site's slot of the first argument, with the others.
     pub(super) fn invoke(&mut self, id: SiteId, mut arguments: Operands) -> Recorded {
-        let Found::Stored(method, is_bound) =
-            self.read_at(self.anchor.code.get().site(id), arguments[0])?
-        else {
-            return None;
+        let site = self.anchor.code.get().site(id);
+        let (method, is_bound) = match self.read_at(site, arguments[0])? {
+            Found::Stored(method, is_bound) => (method, is_bound),
+            Found::Hook(hook) => {
+                // As the interpreter does, call what a reader of the slot gives.
+                let name = self.constant(site.name.value());
+                arguments[0] = self.new_partial(hook, &[arguments[0], name])?;
+                let call_result_of = self.vm.builtin("call_result_of").ok()?;
+                (self.constant(call_result_of), true)
+            }
+            Found::Missing => return None,
         };
         if !is_bound {
             arguments.remove(0);
@@ -287,13 +294,23 @@ impl Recorder<'_> {
     }
 
     pub(super) fn bind(&mut self, function: Ref, receiver: Ref) -> Ref {
+        self.partial_cell(function, receiver, HAS_RECEIVER)
+    }
+
+    fn new_partial(&mut self, function: Operand, arguments: &[Operand; 2]) -> Option<Operand> {
+        let list = self.new_list(arguments)?;
+        let now = self.vm.new_partial(function.now, &arguments.map(|argument| argument.now));
+        Some(Operand { ir: self.partial_cell(function.ir, list, 0), now })
+    }
+
+    fn partial_cell(&mut self, function: Ref, arguments: Ref, detail: u8) -> Ref {
         let words = [
             (self.builder.constant(0), Region::Shape),
             (function, Region::Frozen),
-            (receiver, Region::Frozen),
+            (arguments, Region::Frozen),
         ];
         self.builder.new_cell(
-            Header::new(PARTIAL_SHAPE, Kind::Partial, HAS_RECEIVER, PARTIAL_WORDS).bits(),
+            Header::new(PARTIAL_SHAPE, Kind::Partial, detail, PARTIAL_WORDS).bits(),
             &words,
         )
     }

@@ -44,12 +44,15 @@ impl Recorder<'_> {
         let length = self.string_length(string)?;
         let (index, _) =
             self.guard_index(index, length, string.now.as_str()?.len(), Condition::Below)?;
+        Some(self.load_byte(string.ir, index))
+    }
+
+    /// The same, for an index that is known to be in range.
+    pub(super) fn load_byte(&mut self, string: Ref, index: Ref) -> Ref {
         let (data, index) =
-            (self.builder.load(Access::word(string.ir, DATA, Region::Frozen)), self.untag(index));
-        Some(self.builder.load(Access {
-            index: Some(index),
-            ..Access::at(data, 0, Width::Byte, Region::Frozen)
-        }))
+            (self.builder.load(Access::word(string, DATA, Region::Frozen)), self.untag(index));
+        self.builder
+            .load(Access { index: Some(index), ..Access::at(data, 0, Width::Byte, Region::Frozen) })
     }
 
     pub(super) fn byte_string(&mut self, byte: Ref) -> Ref {

@@ -12,9 +12,8 @@ use cvjit_vm::stack::{self, COUNTING, COUNTING_UP, Frame, LIST_ELEMENTS};
 use cvjit_vm::{Stable, Value};
 
 use super::calls::{Call, Operands};
-use super::lists::ListOperand;
-use super::{Flow, Operand, Recorded, Recorder};
-use crate::ir::{Access, BinaryOp, CheckedOp, Condition, End, Op, Ref, Region, Test, Width};
+use super::{Flow, Recorded, Recorder};
+use crate::ir::{Access, BinaryOp, Condition, End, Op, Ref, Region, Test, Width};
 use crate::optimise::{Facts, Tag};
 use crate::snapshot::Reason;
 
@@ -233,7 +232,13 @@ impl Recorder<'_> {
                 Value::UNASSIGNED => continuation.on_fail.map(Flow::To),
                 COUNTING_UP | COUNTING => self.count_on(&call, handle),
                 LIST_ELEMENTS => self.next_element(&call, handle),
-                _ => self.resume_native(stack::native_in(held.now)?, &call, handle),
+                _ => {
+                    let native = stack::native_in(held.now)?;
+                    let inline = native
+                        .intrinsic
+                        .and_then(|intrinsic| self.step_through(intrinsic, &call, handle));
+                    inline.or_else(|| self.resume_native(native, &call, handle))
+                }
             }
         };
         self.progress.has_left_loop |= is_own_loop
@@ -264,61 +269,5 @@ impl Recorder<'_> {
             self.frames.activate(&mut self.builder, address, leaf, anchor.code, consumer.region);
         frame.info.consumer = Some(consumer.number);
         Some(Flow::To(anchor))
-    }
-
-    /// A register of a handle that the VM has filled with a small integer.
-    fn state_int(&mut self, register: Register, facts: Facts) -> Option<(Operand, i64)> {
-        let operand = self.get(register);
-        self.builder.assume(operand.ir, facts);
-        Some((operand, operand.now.as_small()?))
-    }
-
-    fn count_on(&mut self, call: &Call, handle: Register) -> Recorded {
-        let int = Facts::tagged(Tag::Int);
-        let (limit, limit_now) = self.state_int(handle.plus(2), int)?;
-        let (last, step) = if call.callee.now == COUNTING_UP {
-            // It is below the limit, so one more cannot overflow.
-            (
-                self.state_int(handle.plus(1), Facts { most: i64::MAX - 3, ..int })?.0,
-                self.constant(Value::small(1)),
-            )
-        } else {
-            (self.state_int(handle.plus(1), int)?.0, self.state_int(handle.plus(3), int)?.0)
-        };
-        let next_now = last.now.add_small(step.now)?.as_small()?;
-        let next = self.checked(CheckedOp::Add, last.ir, step.ir);
-        let (test, holds) = self.counting_test((next, next_now), (limit.ir, limit_now), step)?;
-        self.commit_if(call, test, holds, |recorder| recorder.step_inline(call, handle, next, next))
-    }
-
-    /// Puts back the handle of an inline generator, which has got to `last` and gives `value`.
-    fn step_inline(&mut self, call: &Call, handle: Register, last: Ref, value: Ref) {
-        self.set(handle, call.callee.ir);
-        self.set(handle.plus(1), last);
-        self.receive(&call.continuation, value);
-    }
-
-    fn next_element(&mut self, call: &Call, handle: Register) -> Recorded {
-        let ((last, index), (limit, end)) = (
-            self.state_int(handle.plus(1), Facts::COUNT)?,
-            self.state_int(handle.plus(2), Facts::COUNT)?,
-        );
-        let (list, on_fail) = (self.get(handle.plus(3)), call.continuation.on_fail?);
-        self.builder.assume(list.ir, Facts::tagged(Tag::Pointer));
-        let list = ListOperand { ir: list.ir, now: list.now.as_list()? };
-        let next = self.builder.binary_with(BinaryOp::Add, last.ir, 2);
-        let is_before = |bound| Test { condition: Condition::Less, lhs: next, rhs: bound };
-        if index + 1 >= end {
-            self.guard(is_before(limit.ir).negated(), Reason::Rare);
-            self.commit(call);
-            return Some(Flow::To(on_fail));
-        }
-        (index + 1 < list.now.len() as i64).then_some(())?;
-        let (kind, length) = (self.guard_readable(list), self.list_length(list));
-        self.commit_if(call, is_before(limit.ir), true, |recorder| {
-            recorder.guard_or_go_to(is_before(length), on_fail);
-            let element = recorder.load_element(list, kind, next);
-            recorder.step_inline(call, handle, next, element);
-        })
     }
 }

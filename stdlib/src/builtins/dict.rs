@@ -23,9 +23,15 @@ pub static METHODS: &[Native] = &[
     Native::function("set", 3, set).script("_Tables::set").intrinsic(Intrinsic::DictSet),
     Native::function("del", 2, del).script("_Tables::delete"),
     Native::function("extend", 2, extend).script("_Tables::extend_dict"),
-    Native::generator("iter", 1, snapshot, next_pair).read_only(),
-    Native::generator("iter_keys", 1, snapshot, next_key).read_only(),
-    Native::generator("iter_vals", 1, snapshot, next_value).read_only(),
+    Native::generator("iter", 1, snapshot, next_pair)
+        .intrinsic(Intrinsic::TableEntries)
+        .read_only(),
+    Native::generator("iter_keys", 1, snapshot, next_key)
+        .intrinsic(Intrinsic::TableKeys)
+        .read_only(),
+    Native::generator("iter_vals", 1, snapshot, next_value)
+        .intrinsic(Intrinsic::TableValues)
+        .read_only(),
     Native::function("scopy", 1, scopy).read_only(),
     text::container_method(|vm, arguments| {
         vm.expect_dict(arguments[0]).and_then(|dict| text::container_to_str(vm, dict.into()))

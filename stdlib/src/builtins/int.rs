@@ -24,7 +24,7 @@ macro_rules! bitwise {
 }
 
 pub static METHODS: &[Native] = &[
-    Native::function("pow", 2, pow).read_only(),
+    Native::function("pow", 2, pow).intrinsic(Intrinsic::Power).read_only(),
     bitwise!("and", &, And),
     bitwise!("or", |, Or),
     bitwise!("xor", ^, Xor),

@@ -33,6 +33,7 @@ pub static METHODS: &[Native] = &[
         |vm, arguments| Ok(vm.expect_set(arguments[0])?.snapshot(vm)),
         next_key,
     )
+    .intrinsic(Intrinsic::TableKeys)
     .read_only(),
     Native::function("scopy", 1, |vm, arguments| copy_of(vm, arguments[0]).map(Value::from))
         .read_only(),

@@ -33,7 +33,10 @@ pub static METHODS: &[Native] = with_comparisons!(
         .optional(1)
         .intrinsic(Intrinsic::StringByte)
         .read_only(),
-    Native::generator("iter", 1, iter, next_byte).optional(2).read_only(),
+    Native::generator("iter", 1, iter, next_byte)
+        .optional(2)
+        .intrinsic(Intrinsic::StringIter)
+        .read_only(),
     Native::generator("iter_chars", 1, iter, next_character).read_only(),
     Native::generator("find", 2, start_search, |vm, state| next_match(vm, state).map(|_| state[1]))
         .read_only(),

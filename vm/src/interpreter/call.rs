@@ -34,6 +34,14 @@ pub enum NativeCall {
     Suspended(Value, Value, State),
 }
 
+/// Copies word by word. A native has just written the words singly, and a wider load of them would
+/// have to wait for those stores to finish.
+#[inline(always)]
+pub fn copy_state(state: &State) -> State {
+    // SAFETY: the pointer comes from a reference.
+    state.each_ref().map(|word| unsafe { std::ptr::read_volatile(word) })
+}
+
 impl Vm {
     /// Calls `callee` from the instruction of `site`, which has cleared its handle.
     pub(super) fn call_value(
@@ -175,7 +183,7 @@ impl Vm {
     }
 
     /// Runs a native's body as far as its first value. The number of arguments has been checked.
-    #[inline]
+    #[inline(always)]
     pub fn start_native(
         &mut self,
         native: &'static Native,
@@ -191,11 +199,14 @@ impl Vm {
             return started;
         }
         self.is_call_resumable = is_resumable;
-        let first =
-            start(self, arguments).and_then(|mut state| Ok((step(self, &mut state)?, state)));
-        match first {
-            Ok((value, state)) => NativeCall::Suspended(value, stack::handle_of(native), state),
-            Err(signal) => NativeCall::Ended(Err(signal)),
+        match &mut start(self, arguments) {
+            Ok(state) => match step(self, state) {
+                Ok(value) => {
+                    NativeCall::Suspended(value, stack::handle_of(native), copy_state(state))
+                }
+                failed => NativeCall::Ended(failed),
+            },
+            Err(signal) => NativeCall::Ended(Err(*signal)),
         }
     }
 

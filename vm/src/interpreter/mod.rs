@@ -13,7 +13,7 @@ mod transfer;
 mod unwind;
 
 pub use bottom::{GENERATOR_BODY, GENERATOR_SELF};
-pub use call::{Arguments, NativeCall};
+pub use call::{Arguments, NativeCall, copy_state};
 pub use execute::compare_primitives;
 
 use crate::stack::Position;

@@ -89,6 +89,11 @@ impl Partial {
         self.0.word(PARTIAL_FUNCTION)
     }
 
+    /// The receiver, or the list of the first arguments.
+    pub fn held(self) -> Value {
+        self.0.word(PARTIAL_ARGUMENTS)
+    }
+
     /// The object that a bound function is tied to.
     pub fn receiver(self) -> Option<Value> {
         (self.0.detail() == HAS_RECEIVER).then(|| self.0.word(PARTIAL_ARGUMENTS))

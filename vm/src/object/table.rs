@@ -24,6 +24,11 @@ const FIRST: usize = 5;
 const INDEX: usize = 6;
 const WORDS: usize = 7;
 
+/// The layout of an [`Entry`], for compiled code.
+pub const ENTRY_WORDS: usize = 3;
+pub const ENTRY_KEY: usize = 1;
+pub const ENTRY_VALUE: usize = 2;
+
 /// Bits of the detail. An iterator holds the entries, so they are copied before one is changed.
 const SHARED: u8 = 1;
 const HAS_USER_KEYS: u8 = 2;
