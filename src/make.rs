@@ -46,7 +46,11 @@ impl Make {
         settings: &Settings,
         listing: Option<&mut Vec<u8>>,
     ) -> Result<Vec<Unit>, u8> {
-        let mut stage = LazyStage::new(|| Session::new(settings));
+        let mut stage = LazyStage::new(|| {
+            let mut session = Session::new(settings);
+            self.prepare(&mut session);
+            session
+        });
         tell(self.compile(source, &mut stage, listing)).map_err(|status| status.unwrap_or(FAILURE))
     }
 
@@ -73,6 +77,11 @@ impl Make {
             steps.tell(program.as_ref().ok());
         }
         program
+    }
+
+    /// Lets the code that a session compiles for itself, with `CEI::eval`, find the same modules.
+    pub fn prepare(&self, session: &mut Session) {
+        cvjit_stdlib::set_import_path(session.vm(), &self.include);
     }
 
     /// The identifiers of the modules that need no file.

@@ -13,8 +13,12 @@ use crate::{repl, signals, terminal};
 
 pub fn program(Run { words, compiling, running }: Run) -> u8 {
     let (source, settings) = (Source::File(Path::new(&words[0])), running.settings(words.clone()));
-    match compiling.make().compile_and_tell(source, &settings, None) {
-        Ok(units) => in_session(&running, words, |session| session.run_program(units)),
+    let make = compiling.make();
+    match make.compile_and_tell(source, &settings, None) {
+        Ok(units) => in_session(&running, words, |session| {
+            make.prepare(session);
+            session.run_program(units)
+        }),
         Err(status) => status,
     }
 }

@@ -71,6 +71,7 @@ impl Runtime {
         let captures = [Capture::default(), Capture::default()];
         let start = |stdin: &[u8]| {
             let mut session = Session::new(&settings);
+            self.make.prepare(&mut session);
             session.capture(stdin.to_vec(), &captures);
             self.modules.iter().for_each(|module| module.install(session.vm()));
             session

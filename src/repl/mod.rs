@@ -39,6 +39,7 @@ struct Repl<'a> {
 
 /// Reads and runs entries until the input ends or one of them exits. Gives the exit status.
 pub fn converse(session: &mut Session, make: &Make) -> u8 {
+    make.prepare(session);
     let repl = Repl {
         session,
         make,

@@ -25,7 +25,7 @@ pub use catalogue::{add_native_module, module_ids};
 pub use io::{
     end_lines, flush_files, redirect_error, redirect_input, redirect_output, write_error,
 };
-pub use modules::meta::{VmStage, run_splice};
+pub use modules::meta::{VmStage, run_splice, set_import_path};
 pub use modules::sys::set_arguments;
 pub use program::{Ending, classify, run_main, to_text};
 

@@ -149,6 +149,15 @@ fn so_does_an_import_that_leads_elsewhere_or_one_made_by_eval() {
 }
 
 #[test]
+fn eval_imports_from_the_import_path_at_both_stages() {
+    let value = "CEI::eval(\"import Far\\nFar::N\")";
+    let line = format!("Sys::println($<CEI::lift({value})>, {value})");
+    let scratch = Scratch::with_main("CEI, Sys", &[&line]);
+    scratch.write("lib/Far.cv", "N := 4");
+    scratch.run("-I lib prog.cv").prints("44\n");
+}
+
+#[test]
 fn a_module_that_no_splice_ran_leaves_its_user_cached() {
     let scratch = Scratch::with_main("Part, Sys", &["Sys::println($<[| 1 |]> + Part::N)"]);
     scratch.write("Part.cv", "N := 1");

@@ -62,6 +62,8 @@ pub enum Intrinsic {
     DoNothing,
     Instantiated,
     FindSlot,
+    /// `Module.set_defn`, which is how generated code assigns to a module reference.
+    SetDefinition,
     /// The primitive `super_field(class, self, name)`.
     SuperField,
     /// The primitive `bind(function, self)`.

@@ -22,8 +22,6 @@ mod scopes;
 pub(crate) mod splices;
 mod substitute;
 
-use std::path::PathBuf;
-
 use cvjit_vm::bytecode::Unit;
 
 use crate::Diagnostic;
@@ -51,15 +49,8 @@ pub struct Splice<'a> {
     pub imports: Vec<&'a Unit>,
     /// Whether the result is to be freshened.
     pub is_hygienic: bool,
-    pub surroundings: Surroundings,
-}
-
-/// What a compilation that a splice starts, with `CEI::eval`, must know of the one in progress.
-#[derive(Clone, Default)]
-pub struct Surroundings {
     /// The modules that are being compiled, outermost first.
     pub compiling: Vec<Name>,
-    pub include: Vec<PathBuf>,
 }
 
 /// What came of running a splice.

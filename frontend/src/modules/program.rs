@@ -15,7 +15,7 @@ use super::{
 };
 use crate::diagnostic::is_crowded;
 use crate::lower::Builder;
-use crate::meta::{self, Stage, Style, Surroundings};
+use crate::meta::{self, Stage, Style};
 use crate::parser::TopLevel;
 use crate::syntax::{Expr, Name};
 use crate::{Diagnostic, Diagnostics, source};
@@ -48,7 +48,8 @@ pub struct Compiler<'a> {
     pub(super) finder: Rc<Finder<'a>>,
     cache: Option<&'a mut dyn ModuleCache>,
     pub(super) stage: Option<&'a mut dyn Stage>,
-    pub(super) surroundings: Surroundings,
+    /// The modules whose splices are being expanded, outermost first.
+    pub(super) compiling: Vec<Name>,
     /// Receives the text of the main module, once its splices have been expanded.
     listing: Option<&'a mut Vec<u8>>,
     pub(super) modules: Vec<CompiledModule>,
@@ -65,7 +66,7 @@ impl<'a> Compiler<'a> {
             finder: Rc::new(Finder::new(include, library)),
             cache: None,
             stage: None,
-            surroundings: Surroundings { compiling: Vec::new(), include: include.to_vec() },
+            compiling: Vec::new(),
             listing: None,
             modules: Vec::new(),
             seen: BTreeSet::new(),
@@ -90,7 +91,7 @@ impl<'a> Compiler<'a> {
 
     /// For code that a running program, or a splice, compiles. `loaded` are not compiled again.
     pub fn within(mut self, compiling: Vec<Name>, loaded: Vec<Name>) -> Compiler<'a> {
-        self.surroundings.compiling = compiling;
+        self.compiling = compiling;
         self.seen.extend(loaded);
         self
     }
@@ -274,7 +275,7 @@ impl<'a> Compiler<'a> {
         if !is_own(&id) || !self.seen.insert(id.clone()) {
             return;
         }
-        if self.surroundings.compiling.contains(&id) {
+        if self.compiling.contains(&id) {
             return self.diagnostics.messages.push(still_compiling(&id));
         }
         let path = PathBuf::from(&*id);

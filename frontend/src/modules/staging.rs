@@ -57,11 +57,11 @@ impl Compiler<'_> {
         text: &[u8],
         expansion: &mut Expansion,
     ) -> Result<(), Vec<Diagnostic>> {
-        self.surroundings.compiling.push(setting.id.clone());
+        self.compiling.push(setting.id.clone());
         let expanded = splices::expand(tree, setting, &mut |temporary| {
             self.run_splice(temporary, setting, text, expansion)
         });
-        self.surroundings.compiling.pop();
+        self.compiling.pop();
         expanded
     }
 
@@ -93,7 +93,7 @@ impl Compiler<'_> {
             temporary: temporary.unit,
             imports: modules.chain(&reach.packages).collect(),
             is_hygienic,
-            surroundings: self.surroundings.clone(),
+            compiling: self.compiling.clone(),
         });
         expansion.warnings.extend(report.warnings.into_iter().map(|it| it.also_at(src_infos)));
         add_new(&mut expansion.links.imports, &temporary.links.imports);
@@ -109,7 +109,7 @@ impl Compiler<'_> {
     }
 
     fn compile_imports_of(&mut self, temporary: &CompiledModule) -> Result<Reach, Diagnostic> {
-        if self.surroundings.compiling.len() > MOST_WAITING_MODULES {
+        if self.compiling.len() > MOST_WAITING_MODULES {
             let message =
                 format!("over {MOST_WAITING_MODULES} modules wait for each other's splices");
             return Err(Diagnostic::error(message, &[]));
@@ -126,7 +126,7 @@ impl Compiler<'_> {
                 if !is_own(&id) || !seen.insert(id.clone()) {
                     continue;
                 }
-                if self.surroundings.compiling.contains(&id) {
+                if self.compiling.contains(&id) {
                     return Err(still_compiling(&id));
                 }
                 self.reach(id.clone());

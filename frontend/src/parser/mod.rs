@@ -21,7 +21,7 @@ use crate::Diagnostic;
 use crate::lexer::{self, Token, TokenKind, TokenKind as T, Tokens};
 use crate::stack::{self, MAX_NESTING};
 use crate::syntax::{Expr, Extension, Kind, Meta, Name, SrcInfos};
-use expression::Level;
+pub use expression::Level;
 
 /// The stack that one level of nesting may take, even in an unoptimised build.
 const BYTES_PER_LEVEL: usize = 16 * 1024;

@@ -39,7 +39,11 @@ impl Recorder<'_> {
             GetGlobal { dst, global } => {
                 self.read_variable(code.unit.globals[global as usize])?.produce(self, dst)
             }
-            SetGlobal { src, global } => self.set_global(code.unit.globals[global as usize], src),
+            SetGlobal { src, global } => {
+                let value = self.get(src);
+                self.write_variable(code.unit.globals[global as usize], value)?;
+                self.go_on()
+            }
             GetCapture { dst, capture } => self.capture(capture)?.produce(self, dst),
             NewCell { dst, src } => {
                 let contents = [(self.get(src).ir, Region::Variable)];
@@ -231,13 +235,16 @@ impl Recorder<'_> {
         Some(self.constant(now))
     }
 
-    fn set_global(&mut self, variable: Stable<Variable>, src: Register) -> Recorded {
+    pub(super) fn write_variable(
+        &mut self,
+        variable: Stable<Variable>,
+        value: Operand,
+    ) -> Option<()> {
         // After any write but the first, no trace takes the variable for a constant.
         let access =
             (variable.value() != Value::UNASSIGNED).then(|| self.variable_access(variable))?;
-        let value = self.get(src);
         self.builder.store(access, value.ir);
-        self.go_on()
+        Some(())
     }
 
     fn variable_access(&mut self, variable: Stable<Variable>) -> Access {

@@ -21,6 +21,11 @@ impl Recorder<'_> {
             (DoNothing, _) => null.ir,
             (Instantiated, &[class, value]) => return self.instantiated(call, class, value),
             (FindSlot, &[object, name]) => return self.find_slot(call, object, name),
+            (SetDefinition, &[module, name, value]) => {
+                let variable = module.now.as_module()?.variable(self.constant_name(name)?)?;
+                self.guard_same(module)?;
+                self.write_variable(variable, value).map(|()| null.ir)?
+            }
             (SuperField, &[class, object, name]) => self.super_field(class, object, name)?,
             (Bind, &[function, receiver]) => self.bind(function.ir, receiver.ir),
 

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use cvjit_vm::bytecode::Unit;
 use cvjit_vm::object::{Module, Name};
-use cvjit_vm::{Native, Outcome, Signal, State, Value, Vm, succeed_if};
+use cvjit_vm::{Intrinsic, Native, Outcome, Signal, State, Value, Vm, succeed_if};
 use hashbrown::HashMap;
 
 use super::class::{path, path_method};
@@ -12,7 +12,7 @@ use crate::support::{expect_name, generate, new_list, next_element};
 
 pub static METHODS: &[Native] = &[
     Native::function("get_defn", 2, get_defn).script("_Calls::lazy_definition").read_only(),
-    Native::function("set_defn", 3, set_defn),
+    Native::function("set_defn", 3, set_defn).intrinsic(Intrinsic::SetDefinition),
     Native::function("has_defn", 2, has_defn).read_only(),
     Native::elsewhere("iter_defns", 1).script("_Calls::iter_defns"),
     Native::generator("defn_names", 1, defn_names, next_element).read_only(),

@@ -149,7 +149,7 @@ impl Printer<'_> {
         self.after(" ", class.name.as_ref());
         if class.form == ClassForm::Intersection {
             self.put(" ")
-                .separated(&class.supers, " & ", |this, it| this.operand(it, Level::Postfix));
+                .separated(&class.supers, " & ", |this, it| this.operand(it, Level::Unary));
         } else if !class.supers.is_empty() {
             self.put(if class.name.is_some() { " (" } else { "(" }).items(&class.supers).put(")");
         }

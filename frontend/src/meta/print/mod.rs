@@ -9,8 +9,9 @@ use super::fresh::split;
 use crate::lexer::literal::is_word_byte;
 use crate::lower::is_self;
 use crate::modules::{name_of, room_for};
+use crate::parser::Level;
 use crate::syntax::{Expr, Extension, Kind, Meta, Operator};
-use crate::{Diagnostic, MAX_HEIGHT, stack};
+use crate::{Diagnostic, MAX_HEIGHT, builtins, stack};
 
 const INDENT: usize = 4;
 
@@ -52,22 +53,6 @@ pub fn print_module(module: &Expr, style: Style) -> Result<Vec<u8>, Diagnostic> 
         was_long = is_long;
     }
     Ok(text)
-}
-
-/// How tightly a form holds together, loosest first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Level {
-    Keyword,
-    Conjunction,
-    Assignment,
-    Alternation,
-    Not,
-    Comparison,
-    Range,
-    Sum,
-    Quotient,
-    Product,
-    Postfix,
 }
 
 /// Where the printer is, within the nearest function or class body.
@@ -191,15 +176,15 @@ impl Printer<'_> {
     }
 
     fn module_lookup(&mut self, items: &[Expr]) -> &mut Self {
-        let is_own = matches!(items.first(), Some(Expr { kind: Kind::ModuleId(id), .. })
-            if self.style.own_module == Some(id));
-        self.separated(&items[usize::from(is_own)..], "::", Self::node)
+        let is_implied = matches!(items.first(), Some(Expr { kind: Kind::ModuleId(id), .. })
+            if self.style.own_module == Some(id) || self.style.is_exact && **id == *builtins::MODULE);
+        self.separated(&items[usize::from(is_implied)..], "::", Self::node)
     }
 
     fn infix(&mut self, lhs: &Expr, symbol: &str, rhs: &Expr, whole: &Expr) -> &mut Self {
-        let level = level_of(whole);
+        let level = level_of(whole).unwrap_or(Level::Unary);
         self.operand(lhs, level).put(" ").put(symbol).put(" ");
-        self.operand(rhs, if level_of(rhs) == level { Level::Postfix } else { level })
+        self.operand(rhs, if level_of(rhs) == Some(level) { Level::Unary } else { level })
     }
 
     fn chain(&mut self, operands: &[Expr], symbol: &str, level: Level) -> &mut Self {
@@ -210,7 +195,7 @@ impl Printer<'_> {
     /// A nested node, in brackets if exactness asks for them.
     fn operand(&mut self, node: &Expr, loosest: Level) -> &mut Self {
         let has_own = matches!(node.kind, Kind::Conjunction(_) | Kind::Alternation(_));
-        let is_loose = self.style.is_exact && !has_own && level_of(node) < loosest;
+        let is_loose = self.style.is_exact && !has_own && level_of(node) < Some(loosest);
         let [open, close] = if is_loose { ["(", ")"] } else { [""; 2] };
         let nested = Around { is_nested: true, ..self.around };
         self.put(open).within(nested, |this| this.node(node)).put(close)
@@ -221,7 +206,7 @@ impl Printer<'_> {
     }
 
     fn receiver(&mut self, node: &Expr) -> &mut Self {
-        self.operand(node, Level::Postfix)
+        self.operand(node, Level::Unary)
     }
 
     /// A word and a value, if there is a value.
@@ -277,28 +262,29 @@ fn symbol(operator: Operator) -> &'static str {
     }
 }
 
-fn level_of(node: &Expr) -> Level {
-    match &node.kind {
+/// How tightly a form holds together. Those that start with a keyword are looser than any level.
+fn level_of(node: &Expr) -> Option<Level> {
+    Some(match &node.kind {
         Kind::Binary { operator: Operator::Add | Operator::Subtract, .. } => Level::Sum,
         Kind::Binary { operator: Operator::Multiply, .. } => Level::Product,
-        Kind::Binary { .. } => Level::Quotient,
+        Kind::Binary { .. } => Level::Division,
         Kind::Int(value) if *value < 0 => Level::Product,
         Kind::BigInt(digits) if digits.starts_with('-') => Level::Product,
         Kind::Float(value) if value.is_sign_negative() => Level::Product,
         Kind::Compare { .. } | Kind::Is { .. } => Level::Comparison,
         Kind::Not(_) => Level::Not,
         Kind::Alternation(_) => Level::Alternation,
-        Kind::Assign { targets, .. } if targets.len() > 1 => Level::Keyword,
+        Kind::Assign { targets, .. } if targets.len() > 1 => return None,
         Kind::Assign { .. } => Level::Assignment,
         Kind::Conjunction(_) => Level::Conjunction,
-        Kind::Return(Some(_)) | Kind::Yield(_) | Kind::Raise(_) | Kind::Assert(_) => Level::Keyword,
-        Kind::Loop(form) if form.body.is_none() => Level::Keyword,
-        Kind::Conditional { .. } => Level::Keyword,
+        Kind::Return(Some(_)) | Kind::Yield(_) | Kind::Raise(_) | Kind::Assert(_) => return None,
+        Kind::Loop(form) if form.body.is_none() => return None,
+        Kind::Conditional { .. } => return None,
         Kind::Extension(form) => match **form {
             Extension::Guard { .. } => Level::Comparison,
             Extension::Range { .. } => Level::Range,
-            _ => Level::Postfix,
+            _ => Level::Unary,
         },
-        _ => Level::Postfix,
-    }
+        _ => Level::Unary,
+    })
 }

@@ -155,7 +155,7 @@ fn message_and_place(vm: &mut Vm, arguments: &[Value]) -> Result<(String, SrcInf
 
 fn compiler(vm: &mut Vm, _: &[Value]) -> Outcome {
     let splice = vm.state::<Activity>().splice.as_ref();
-    let Some(id) = splice.and_then(|splice| splice.surroundings.compiling.last().cloned()) else {
+    let Some(id) = splice.and_then(|splice| splice.compiling.last().cloned()) else {
         return Err(report::exception(vm, "`CEI::compiler` works only during compilation"));
     };
     let (compiler, id) = (vm.new_object(vm.class(Builtin::Object)), vm.new_string(&*id));

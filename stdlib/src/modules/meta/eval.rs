@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use cvjit_frontend::builtins::BUILD_QUOTE;
-use cvjit_frontend::meta::Surroundings;
 use cvjit_frontend::meta::itree::{Group, class_of};
 use cvjit_frontend::syntax::Name;
 use cvjit_frontend::{Compiler, Diagnostic, Diagnostics, ENTRY_RESULT, Evaluated, Program};
@@ -22,8 +21,15 @@ use crate::support::{expect_bytes, optional};
 #[derive(Default)]
 pub struct Evaluations {
     count: usize,
+    /// Where the program's own imports were looked for.
+    include: Vec<PathBuf>,
     /// The program's modules that they have compiled.
     pub imported: Vec<Name>,
+}
+
+/// Lets the code that `CEI::eval` compiles import from these directories too.
+pub fn set_import_path(vm: &mut Vm, include: &[PathBuf]) {
+    vm.state::<Evaluations>().include = include.to_vec();
 }
 
 pub fn eval(vm: &mut Vm, arguments: &[Value]) -> Outcome {
@@ -78,14 +84,13 @@ fn compile(
     mut include: Vec<PathBuf>,
 ) -> Result<Program, Diagnostics> {
     let splice = vm.state::<Activity>().splice.as_ref();
-    let Surroundings { compiling, include: outer } =
-        splice.map(|splice| splice.surroundings.clone()).unwrap_or_default();
+    let compiling = splice.map(|splice| splice.compiling.clone()).unwrap_or_default();
     let caller = call_site(vm);
     let beside_caller = caller.iter().map(|place| Path::new(&*place.module));
     include.extend(
         beside_caller.filter(|it| it.is_absolute()).filter_map(Path::parent).map(Path::to_owned),
     );
-    include.extend(outer);
+    include.extend_from_slice(&vm.state::<Evaluations>().include);
 
     let loaded = vm.registered_modules().map(Module::id).filter(|id| !id.starts_with('<'));
     let (mut own, embedded): (Vec<_>, Vec<_>) =

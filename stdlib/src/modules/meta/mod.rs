@@ -17,6 +17,7 @@ use cvjit_frontend::syntax::SrcInfos;
 use cvjit_vm::{Native, Outcome, Value, Vm};
 
 use crate::backtrace::is_visible;
+pub use eval::set_import_path;
 pub use stage::{VmStage, run_splice};
 
 pub static PRIMITIVES: &[Native] = &[Native::function("build_quote", 2, build_quote).variadic()];

@@ -1,6 +1,6 @@
 //! Errors and warnings, whose fate depends on what the VM is doing.
 
-use cvjit_frontend::meta::Surroundings;
+use cvjit_frontend::syntax::Name;
 use cvjit_frontend::{Diagnostic, Diagnostics};
 use cvjit_vm::{Builtin, Signal, Vm};
 
@@ -15,7 +15,8 @@ pub struct Activity {
 }
 
 pub struct RunningSplice {
-    pub surroundings: Surroundings,
+    /// The modules that are being compiled, outermost first.
+    pub compiling: Vec<Name>,
     pub warnings: Vec<Diagnostic>,
     pub error: Option<Diagnostic>,
 }

@@ -29,9 +29,9 @@ impl Stage for VmStage<'_> {
 
 /// Does what [`Stage::run`] asks for. It calls Converge code, so the collector may run.
 pub fn run_splice(vm: &mut Vm, splice: Splice) -> Report {
-    let Splice { temporary, imports, is_hygienic, surroundings } = splice;
+    let Splice { temporary, imports, is_hygienic, compiling } = splice;
     let id = temporary.id.clone();
-    let running = RunningSplice { surroundings, warnings: Vec::new(), error: None };
+    let running = RunningSplice { compiling, warnings: Vec::new(), error: None };
     let outer = vm.state::<Activity>().splice.replace(running);
     let result = add_units(vm, imports).and_then(|()| evaluate(vm, temporary));
     let finished = std::mem::replace(&mut vm.state::<Activity>().splice, outer);
