@@ -42,8 +42,9 @@ impl Engine {
             self.statistics.postponed += 1;
             let history = self.traces.histories.entry(anchor).or_default();
             history.postponements += 1;
-            // The next pass is likely to be the first of a new run of the loop.
-            anchor.heat.set(0);
+            // The next pass is likely to be the first of a new run of the loop. But a first-class
+            // generator's loop is best traced from its consumer's, which needs time to get hot.
+            anchor.heat.set(if notes.has_left_stack { vm.options.hot_threshold } else { 0 });
             return next;
         }
         let Some((finished, peeled, compiled)) =

@@ -103,6 +103,10 @@ impl Builder {
     }
 
     pub fn is_pointer_test(&mut self, value: Ref) -> Test {
+        // Arithmetic on a sunk object's address would make it real.
+        if self.facts(value).tag.implies(Tag::Pointer) {
+            return Test { condition: Condition::Equal, lhs: value, rhs: value };
+        }
         let address = self.binary_with(BinaryOp::Add, value, -(POINTER_TAG as i64));
         self.test_with(Condition::NoBits, address, TAG_MASK as i64)
     }

@@ -87,6 +87,8 @@ impl Recorder<'_> {
         if is_own_stack {
             self.frames.drop_unmet();
             self.builder.disturb();
+            self.progress.has_left_loop = true;
+            self.notes.has_left_stack = true;
         }
         self.frames.pop();
 

@@ -79,6 +79,8 @@ pub struct Notes {
     pub loops: HashSet<Stable<Anchor>>,
     pub megamorphic: Vec<Stable<Anchor>>,
     pub holds_generator: bool,
+    /// It started in a first-class generator, and went back to the caller of `next`.
+    pub has_left_stack: bool,
     /// It went once round the loop that it started in, and no other.
     pub is_one_pass: bool,
 }

@@ -123,7 +123,13 @@ impl Heap {
             work.push(cell);
         }
         while let Some(cell) = work.pop() {
-            cell.visit_values(|value| self.promote(value, &mut work));
+            let waiting = work.len();
+            cell.visit_values(
+                #[inline(always)]
+                |value| self.promote(value, &mut work),
+            );
+            // First child first, so that cells lie in the order in which programs usually walk them.
+            work[waiting..].reverse();
         }
 
         for cell in self.young_payloads.drain(..) {

@@ -190,7 +190,9 @@ impl Vm {
         if room + more > STACK_BYTES {
             return Err(self.stack_overflow());
         }
-        let mut moved = GeneratorStack::with_room((room + room / 2 + more).min(STACK_BYTES) & !7);
+        // Most generators stop at a frame or two, and there may be millions.
+        let spare = if room < 1024 { 0 } else { room / 2 };
+        let mut moved = GeneratorStack::with_room((room + more + spare).min(STACK_BYTES) & !7);
         let (old, last) = (&generator.stack().memory, moved.memory.len() - 1);
         moved.memory[..room / 8].copy_from_slice(&old[..room / 8]);
         moved.memory[last] = old[room / 8];
