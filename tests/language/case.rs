@@ -47,7 +47,9 @@ pub fn find_in(folder: &Path, base: &Path) -> Vec<Case> {
 }
 
 fn is_of_a_case(path: &Path) -> bool {
-    path.with_extension("out").exists()
+    let is_part =
+        path.extension().is_some_and(|kind| kind == "cv" || kind == "in" || kind == "out");
+    is_part && path.with_extension("out").exists()
 }
 
 fn shared_files(folder: &Path) -> Vec<File> {
