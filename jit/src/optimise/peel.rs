@@ -70,14 +70,18 @@ impl Builder {
     /// Also gives the address of each frame.
     fn first_assumptions(&mut self, end: &Snapshot) -> (Vec<Assumption>, Vec<Ref>) {
         let (addresses, words) = self.owed_words(end);
-        let owed = |(access, initial)| Assumption {
+        let owed = |((access, initial), &(offset, _)): (_, &(i32, Saved))| Assumption {
             access,
             initial,
             is_owed: true,
-            boldness: Boldness::SameForm,
+            boldness: self.boldness_for(access, initial, offset < 0),
             carrier: None,
         };
-        let mut assumptions: Vec<_> = words.into_iter().map(owed).collect();
+        let mut assumptions: Vec<_> = words
+            .into_iter()
+            .zip(end.frames.iter().flat_map(|frame| &frame.words))
+            .map(owed)
+            .collect();
         let owed = assumptions.len();
         for &Known { access, value, .. } in &self.memory.known {
             if !assumptions[..owed].iter().any(|assumption| assumption.access == access) {
@@ -91,6 +95,22 @@ impl Builder {
             }
         }
         (assumptions, addresses)
+    }
+
+    /// What to assume at first of a word that the loop owes to a frame. Each assumption is one more
+    /// that a side trace must meet in order to rejoin, so only those that pay are made.
+    fn boldness_for(&self, access: Access, value: Ref, is_header: bool) -> Boldness {
+        let tag = self.facts(value).tag;
+        let is_marker = self.as_constant(value).is_some() && tag == Tag::Unknown;
+
+        if is_marker || is_header || tag == Tag::Address || self.is_sunk(value) {
+            Boldness::SameForm
+        } else if self.known_at(access).is_some() || matches!(self.op(value), Op::BoxFloat(_)) {
+            Boldness::SameTags
+        } else {
+            // The loop does not read it.
+            Boldness::Nothing
+        }
     }
 
     fn try_peel(

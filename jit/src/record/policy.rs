@@ -16,8 +16,10 @@ const MAX_OPS: usize = 1500;
 const MAX_INLINED_FRAMES: usize = 16;
 /// How many frames of one function a trace holds before a recursive call goes to its entry.
 const MAX_RECURSIVE_FRAMES: usize = 2;
-/// How many callers that it did not start in a trace returns through.
-const MAX_UNKNOWN_RETURNS: u32 = 3;
+/// How many callers that it did not start in a trace returns or yields through. A recursive one
+/// counts for more, since following those multiplies traces.
+const MAX_UNKNOWN_RETURNS: u32 = 9;
+pub(super) const RECURSIVE_RETURN_WEIGHT: u32 = 3;
 /// A loop with a constant count of no more than this is unrolled.
 const MAX_UNROLLED_PASSES: i64 = 6;
 /// Once this many side traces have started at one branch, traces end before it and share the rest.
@@ -131,9 +133,9 @@ impl Recorder<'_> {
         let has_trace =
             self.anchor.entry.get() != self.plan.idle_entry || self.anchor == self.plan.root;
         if self.progress.headers.contains(&visit) || has_trace && !is_fused {
-            // The header may be that of the loop around this one.
-            let may_be_outside = self.plan.can_postpone && self.is_in_root_frame();
-            return Some(if may_be_outside { Stop::Postpone } else { Stop::Link });
+            // It may be the header of the loop around this one, or a generator may seldom repeat it.
+            let may_be_untypical = self.plan.can_postpone && (self.is_in_root_frame() || is_fused);
+            return Some(if may_be_untypical { Stop::Postpone } else { Stop::Link });
         }
         self.progress.has_left_loop |= self.is_in_root_frame();
         self.progress.headers.push(visit);

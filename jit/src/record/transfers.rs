@@ -12,6 +12,7 @@ use cvjit_vm::stack::{self, COUNTING, COUNTING_UP, Frame, LIST_ELEMENTS};
 use cvjit_vm::{Stable, Value};
 
 use super::calls::{Call, Operands};
+use super::policy::RECURSIVE_RETURN_WEIGHT;
 use super::{Flow, Recorded, Recorder};
 use crate::ir::{Access, BinaryOp, Condition, End, Op, Ref, Region, Test, Width};
 use crate::optimise::{Facts, Tag};
@@ -72,7 +73,8 @@ impl Recorder<'_> {
             if self.should_return_indirectly() {
                 return false;
             }
-            self.progress.unknown_returns += 1;
+            let is_recursive = continuation.next.code == self.anchor.code;
+            self.progress.unknown_returns += if is_recursive { RECURSIVE_RETURN_WEIGHT } else { 1 };
             self.guard_with(Condition::Equal, found, continuation.address() as i64, Reason::Target);
         }
         true
