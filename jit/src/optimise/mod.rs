@@ -23,6 +23,8 @@ mod memory;
 mod peel;
 mod rejoin;
 mod sink;
+#[cfg(test)]
+mod tests;
 
 use hashbrown::{HashMap, HashSet};
 
