@@ -12,6 +12,8 @@ mod run;
 #[path = "../support/mod.rs"]
 mod support;
 mod terminal;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod traces;
 
 use std::process::{Command, Output};
 
