@@ -8,13 +8,14 @@
 //! own end. So peeling is optimistic: it assumes that everything does, builds the body, weakens each
 //! assumption that was used and then broken, and tries again.
 
+use cvjit_vm::layout::POINTER_TAG;
 use hashbrown::HashMap;
 
 use super::carry::{Binding, Carrier};
 use super::memory::Known;
 use super::{Builder, Facts, NO_EXIT, Tag};
-use crate::ir::{Access, Op, Ref, Type};
-use crate::snapshot::{FrameInfo, Saved, SavedFrame, Snapshot, Standing};
+use crate::ir::{Access, BinaryOp, ExitId, Op, Ref, Type};
+use crate::snapshot::{FrameInfo, Reason, Saved, SavedFrame, Snapshot, Standing};
 
 /// What is assumed of one place at the head of the loop, from the boldest down.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -286,6 +287,19 @@ impl SecondPass<'_> {
             let value = match op {
                 // The store brings its own, if it still needs one.
                 Op::Barrier(..) => Ref(0),
+                // This only feeds a test of the tag, which a sunk object passes. It must not escape here.
+                Op::Binary(BinaryOp::Add, cell, by)
+                    if body.is_sunk(cell)
+                        && body.as_constant(by) == Some(-(POINTER_TAG as i64)) =>
+                {
+                    body.constant(0)
+                }
+                // The body polls at its end, where the guard can be the branch back to its head.
+                _ if exit == Some(ExitId(0))
+                    && self.original.snapshots[0].reason == Reason::Poll =>
+                {
+                    Ref(0)
+                }
                 _ => body.emit_with_exit(op, |body| {
                     self.snapshot(
                         body,

@@ -234,7 +234,7 @@ impl Recorder<'_> {
         Access::at(self.context(), offset, width, region)
     }
 
-    /// Every cycle of compiled code passes the start of a root trace or of its loop's body.
+    /// Every cycle of compiled code passes the start of a root trace, or goes back to a loop's head.
     pub(super) fn poll(&mut self) {
         let requests = self.context_field(context::REQUESTS, Width::Byte, Region::Volatile);
         let requests = self.builder.load(requests);

@@ -221,6 +221,9 @@ impl<'a> Recorder<'a> {
                 if self.plan.wants_better_root && self.notes.is_one_pass {
                     return Ending::BetterRoot;
                 }
+                if self.plan.is_root || self.contract.is_some() {
+                    self.poll();
+                }
                 let end = self.snapshot(Reason::Branch);
                 if let Some(contract) = self.contract {
                     if let Some((builder, end)) = contract.rejoin(&self.builder, &end) {

@@ -38,12 +38,15 @@ cell_view!(Generator, as_generator, Generator);
 
 struct GeneratorStack {
     /// The frames, and then one word for the depth of nesting, at the stack's limit.
+    /// Empty until the first `next`, so that growing then leaves no hole between other stacks.
     memory: Box<[u64]>,
+    /// What is to be called, until there is a frame to hold it.
+    body: Value,
 }
 
 impl GeneratorStack {
     fn with_room(bytes: usize) -> GeneratorStack {
-        GeneratorStack { memory: vec![0; bytes / 8 + 1].into() }
+        GeneratorStack { memory: vec![0; bytes / 8 + 1].into(), body: Value::ZERO }
     }
 
     fn bottom(&mut self) -> Frame {
@@ -52,12 +55,15 @@ impl GeneratorStack {
     }
 
     fn room(&self) -> usize {
-        (self.memory.len() - 1) * 8
+        self.memory.len().saturating_sub(1) * 8
     }
 }
 
 impl Payload for GeneratorStack {
     fn visit_values(&mut self, visit: &mut dyn FnMut(&mut Value)) {
+        if self.memory.is_empty() {
+            return visit(&mut self.body);
+        }
         // A generator that runs is in the chain of active frames, and a finished one has no frames.
         let bottom = self.bottom();
         if bottom.raw(stack::RESUME) != 0 && !bottom.has_caller() {
@@ -76,6 +82,7 @@ impl Generator {
         [Status::Suspended, Status::Running, Status::New, Status::Finished][self.0.raw(STATUS)]
     }
 
+    /// The bottom frame of a generator that has been started.
     pub fn bottom(self) -> Frame {
         self.stack().bottom()
     }
@@ -96,20 +103,27 @@ impl Generator {
 impl Vm {
     /// A `Generator` of the results of calling `body` with no arguments.
     pub fn new_generator(&mut self, body: Value) -> Value {
-        let code = self.generator_code();
-        let body_bytes =
-            body.as_closure().map_or(0, |closure| HEADER_BYTES + closure.code().frame_bytes);
-        let memory = GeneratorStack::with_room(HEADER_BYTES + code.frame_bytes + body_bytes);
         let shape = self.initial_shape(self.class(Builtin::Generator));
         let cell = self.heap.allocate(shape, Kind::Generator, 0, WORDS);
-        let generator = Generator(self.heap.adopt(cell, Box::new(memory)));
-        generator.publish_stack();
+        self.heap.adopt(cell, Box::new(GeneratorStack { memory: Box::default(), body }));
         cell.set_raw(STATUS, Status::New as usize);
+        cell.into()
+    }
+
+    /// Gives a new generator a stack with room for its body's frame.
+    fn make_stack(&mut self, generator: Generator, nesting: u64) {
+        let (code, body) = (self.generator_code(), generator.stack().body);
+        let body_bytes =
+            body.as_closure().map_or(0, |closure| HEADER_BYTES + closure.code().frame_bytes);
+        let mut stack = GeneratorStack::with_room(HEADER_BYTES + code.frame_bytes + body_bytes);
+        stack.memory[stack.room() / 8] = nesting;
+        self.heap.charge(generator.0, stack.room());
+        *generator.stack() = stack;
+        generator.publish_stack();
         let bottom = generator.bottom();
         bottom.set(GENERATOR_BODY, body);
-        bottom.set(GENERATOR_SELF, cell.into());
+        bottom.set(GENERATOR_SELF, generator.into());
         bottom.set_raw(stack::RESUME, code.entry.get().address());
-        cell.into()
     }
 
     /// `generator.next()`: goes over to the generator's stack.
@@ -133,7 +147,7 @@ impl Vm {
                 if nesting > MAX_NESTING {
                     return Err(self.stack_overflow());
                 }
-                generator.stack().memory.last_mut().into_iter().for_each(|word| *word = nesting);
+                self.make_stack(generator, nesting);
             }
         }
         generator.0.set_raw(STATUS, Status::Running as usize);
