@@ -307,6 +307,10 @@ impl SecondPass<'_> {
                     )
                 }),
             };
+            // What follows a guard that must fail may be nonsense, such as a shift by 100.
+            if body.is_unreachable {
+                return;
+            }
             self.values.push(value);
             while let Some(&(_, value, facts)) =
                 assumed.next_if(|&&(position, ..)| position == index + 1)
