@@ -56,19 +56,27 @@ impl Vm {
         self.visit_all_roots(position, &mut |value| work.extend(value.as_cell()));
         let (missing_name, missing_shape) = self.last_missing_slot.unzip();
         work.extend(missing_name.and_then(|name| name.value().as_cell()));
-        let Vm { heap, shapes, pinned_shapes, .. } = self;
+        let Vm { heap, shapes, pinned_shapes, intersections, .. } = self;
         shapes.start_marking();
         for shape in pinned_shapes.iter().copied().chain(shapes.permanent()).chain(missing_shape) {
             shapes.mark(shape, |value| work.extend(value.as_cell()));
         }
-        while let Some(cell) = work.pop() {
-            if heap.old.mark(cell) {
-                shapes.mark(cell.shape(), |value| work.extend(value.as_cell()));
-                cell.visit_values(|value| work.extend(value.as_cell()));
+        while !work.is_empty() {
+            while let Some(cell) = work.pop() {
+                if heap.old.mark(cell) {
+                    shapes.mark(cell.shape(), |value| work.extend(value.as_cell()));
+                    cell.visit_values(|value| work.extend(value.as_cell()));
+                }
             }
+            // An intersection's fields live for as long as all its members do.
+            let is_live = |value| heap.is_marked(value);
+            let kept = intersections.iter().filter(|intersection| intersection.can_apply(is_live));
+            let fields = kept.map(|intersection| Value::from(intersection.fields));
+            work.extend(fields.filter(|&fields| !is_live(fields)).filter_map(Value::as_cell));
         }
 
-        let is_live = |value: Value| value.as_cell().is_some_and(|cell| heap.old.is_marked(cell));
+        let is_live = |value| heap.is_marked(value);
+        intersections.retain(|intersection| intersection.can_apply(is_live));
         self.names.retain(is_live);
         shapes.sweep(is_live);
         heap.sweep();
@@ -204,6 +212,10 @@ impl Heap {
         let live = self.old_size();
         let doubled = (2 * live).max(live + MIN_FULL_THRESHOLD.max(self.budget));
         self.full_threshold = doubled.min(self.max_bytes.max(live + live / 8));
+    }
+
+    fn is_marked(&self, value: Value) -> bool {
+        value.as_cell().is_some_and(|cell| self.old.is_marked(cell))
     }
 
     pub(super) fn has_valid_marks(&self, cell: HeapCell) -> bool {

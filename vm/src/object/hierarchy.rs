@@ -9,7 +9,14 @@ use crate::{Signal, Value, Vm};
 /// Fields for every class that inherits from all of `members`.
 pub(crate) struct Intersection {
     members: Vec<Class>,
-    fields: Class,
+    pub(crate) fields: Class,
+}
+
+impl Intersection {
+    /// Once a member is garbage, no class inherits from them all or ever will.
+    pub(crate) fn can_apply(&self, is_live: impl Fn(Value) -> bool) -> bool {
+        self.members.iter().all(|&member| is_live(member.into()))
+    }
 }
 
 /// The representation of a class with these superclasses, unless two of them conflict.
@@ -119,7 +126,6 @@ impl Vm {
 
     /// Gives the fields of the class `fields` to every class that inherits from all of `members`.
     pub fn add_intersection(&mut self, members: Vec<Class>, fields: Class) {
-        self.permanent.extend(members.iter().chain([&fields]).map(|&class| Value::from(class)));
         let first = members.first().copied();
         self.intersections.push(Intersection { members, fields });
         // Every class that is affected has each member in its order, so one will do.
