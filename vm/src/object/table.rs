@@ -166,7 +166,14 @@ impl Table {
     }
 
     pub fn remove_at(self, vm: &mut Vm, position: usize) {
-        self.unshare(vm);
+        // Passing over the first entry is enough to delete it, where only the index finds keys. So
+        // a table that is drained through one iterator after another is never copied.
+        let first = self.0.count(FIRST);
+        let is_passed_over =
+            self.0.detail() & SHARED != 0 && position == first && self.index().is_some();
+        if !is_passed_over {
+            self.unshare(vm);
+        }
         let entries = self.used_entries();
         if let Some(index) = self.index()
             && let Ok(found) =
@@ -174,9 +181,11 @@ impl Table {
         {
             found.remove();
         }
-        entries[position] =
-            Entry { hash: Value::UNASSIGNED, key: Value::UNASSIGNED, value: Value::ZERO };
-        let first = self.0.count(FIRST);
+        if !is_passed_over {
+            entries[position] =
+                Entry { hash: Value::UNASSIGNED, key: Value::UNASSIGNED, value: Value::ZERO };
+        }
+        let first = first + usize::from(is_passed_over);
         let deleted =
             entries[first..].iter().take_while(|entry| entry.key == Value::UNASSIGNED).count();
         self.0.set_word(FIRST, Value::count(first + deleted));
@@ -216,8 +225,7 @@ impl Table {
         let capacity = (length * 2).max(MIN_ENTRIES);
         let array = vm.heap.array_from(&[], capacity * 3, 0);
         let entries = entries_of(array);
-        let live = source.used_entries().iter().filter(|entry| entry.key != Value::UNASSIGNED);
-        entries.iter_mut().zip(live).for_each(|(place, entry)| *place = *entry);
+        entries.iter_mut().zip(source.live_entries()).for_each(|(place, entry)| *place = *entry);
         let mut index = Value::ZERO;
         if capacity > MAX_SEARCHED_ENTRIES {
             let mut table = HashTable::with_capacity(capacity);
@@ -237,8 +245,12 @@ impl Table {
 
     /// The keys and values, in order. The table must not change meanwhile.
     pub fn iter(self) -> impl Iterator<Item = (Value, Value)> {
-        let live = self.used_entries().iter().filter(|entry| entry.key != Value::UNASSIGNED);
-        live.map(|entry| (entry.key, entry.value))
+        self.live_entries().map(|entry| (entry.key, entry.value))
+    }
+
+    fn live_entries<'a>(self) -> impl Iterator<Item = &'a Entry> {
+        let entries = &self.used_entries()[self.0.count(FIRST)..];
+        entries.iter().filter(|entry| entry.key != Value::UNASSIGNED)
     }
 
     /// The state of a generator of the entries as they are now, for [`Table::next_entry`].
