@@ -5,6 +5,7 @@ mod cache;
 mod check;
 mod embedding;
 mod endings;
+mod limits;
 mod meta;
 mod profile;
 mod repl;

@@ -1,0 +1,61 @@
+//! Large sources and large collections. The front end's own tests find its exact limits.
+
+use super::{run, source};
+
+fn joined(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
+    (0..count).map(item).collect::<Vec<_>>().join(separator)
+}
+
+#[test]
+fn a_sum_of_5000_terms() {
+    let body = format!("x := 2\nSys::println({})", joined(5_000, " + ", |_| "x".into()));
+    run("", source("", &body)).prints("10000\n");
+}
+
+#[test]
+fn a_list_literal_of_100000_elements() {
+    let list = joined(100_000, ", ", |at| at.to_string());
+    run("", source("", &format!("l := [{list}]\nSys::println(l.len(), l[-1])")))
+        .prints("10000099999\n");
+}
+
+#[test]
+fn a_hot_loop_with_2000_live_variables() {
+    let steps = joined(1_999, "\n", |at| format!("    v{} := v{at} + 1", at + 1));
+    let sum = joined(2_000, " + ", |at| format!("v{at}"));
+    let body = format!("for v0 := 0.iter_to(301):\n{steps}\nSys::println({sum})");
+    run("", source("", &body)).prints("2599000\n");
+}
+
+#[test]
+fn a_file_of_100000_lines() {
+    let functions = joined(25_000, "\n", |at| format!("func f{at}():\n    return {at}"));
+    let calls = joined(50_000, "\n", |at| format!("n += f{}()", at / 2));
+    run("", source(&functions, &format!("n := 0\n{calls}\nSys::println(n)"))).prints("624975000\n");
+}
+
+#[test]
+fn brackets_nest_only_so_far() {
+    let nest = |depth| format!("Sys::println({}{}.len())", "[".repeat(depth), "]".repeat(depth));
+    run("", source("", &nest(1_900))).prints("1\n");
+    run("", source("", &nest(200_000))).exits(1).says("nested more than").says("prog.cv:4:");
+}
+
+#[test]
+fn collections_grow_and_shrink_in_linear_time() {
+    let body = "list, dict, set, text := [], Dict{}, Set{}, \"\"
+for i := 0.iter_to(500000):
+    list.append(i)
+    dict[i.lsl(32)] := i
+    set.add(i * 4294967296.0)
+    text += \"0123456789\"
+Sys::println([list.len(), dict.len(), set.len(), text.len()])
+for i := 0.iter_to(499999):
+    list.del(0)
+    dict.del(i.lsl(32))
+    set.del(set.iter())
+    text := text[10 : ]
+Sys::println([list, dict.iter_vals(), set.len(), text])";
+    run("", source("", body))
+        .prints("[500000, 500000, 500000, 5000000]\n[[499999], 499999, 1, \"0123456789\"]\n");
+}
