@@ -43,6 +43,8 @@ impl Worker {
         let errors = self.scratch.path("errors");
         let (child, replies) = self.process.get_or_insert_with(|| {
             let mut command = self.scratch.command(&launcher(&std::env::current_exe().unwrap()));
+            // Printing a backtrace would be most of the cost of shrinking a panic.
+            command.env("RUST_BACKTRACE", "0");
             command.arg(SERVE).stderr(Stdio::from(std::fs::File::create(&errors).unwrap()));
             let mut child = command.spawn().unwrap();
             let replies = BufReader::new(child.stdout.take().unwrap());

@@ -21,7 +21,7 @@ fn calls_at(position: Position) -> impl Iterator<Item = CallInfo> {
     let calls = position
         .call_chain()
         .map(|Position { frame, anchor }| CallInfo { function: frame.function(), anchor });
-    calls.filter(|call| !call.function.is_small())
+    calls.filter(|call| call.function.as_closure().is_some())
 }
 
 impl Vm {

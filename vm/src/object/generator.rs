@@ -123,6 +123,8 @@ impl Vm {
         let bottom = generator.bottom();
         bottom.set(GENERATOR_BODY, body);
         bottom.set(GENERATOR_SELF, generator.into());
+        // That register dies at `Finish`, but the stack must outlive the frame's last instruction.
+        *bottom.word(stack::FUNCTION) = generator.into();
         bottom.set_raw(stack::RESUME, code.entry.get().address());
     }
 
