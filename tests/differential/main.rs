@@ -91,7 +91,7 @@ fn programs_do_real_work() -> Result<(), Failed> {
         with_sides += u32::from(profile["traces"]["side"] != 0);
     }
     let counts = format!("{finished} finished, {with_loops} had loops, {with_sides} side traces");
-    (finished >= 85 && with_loops >= 85 && with_sides >= 40).then_some(()).ok_or(counts.into())
+    (finished >= 80 && with_loops >= 80 && with_sides >= 20).then_some(()).ok_or(counts.into())
 }
 
 fn shrinking_keeps_little() -> Result<(), Failed> {

@@ -119,6 +119,7 @@ fn a_full_code_arena_is_flushed() {
         let statistics: serde_json::Value =
             serde_json::from_str(&ran.prints(&format!("{sum}\n")).stderr).unwrap();
         assert_eq!(statistics["code_flushes"].as_u64().unwrap() > 0, is_flushed, "{statistics}");
-        assert!(statistics["traces"]["loop"].as_u64().unwrap() >= 400, "{statistics}");
+        // Only the loop that meets a full arena goes without a trace.
+        assert!(statistics["traces"]["loop"].as_u64().unwrap() >= 390, "{statistics}");
     }
 }

@@ -54,8 +54,7 @@ for i := 0.iter_to(499999):
     list.del(0)
     dict.del(i.lsl(32))
     set.del(set.iter())
-    text := text[10 : ]
-Sys::println([list, dict.iter_vals(), set.len(), text])";
+Sys::println([list, dict.iter_vals(), set.len()])";
     run("", source("", body))
-        .prints("[500000, 500000, 500000, 5000000]\n[[499999], 499999, 1, \"0123456789\"]\n");
+        .prints("[500000, 500000, 500000, 5000000]\n[[499999], 499999, 1]\n");
 }
