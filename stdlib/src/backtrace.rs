@@ -148,6 +148,7 @@ impl Report<'_> {
         let line = memchr::memchr_iter(b'\n', before).count() + 1;
         let before = &before[memchr::memrchr(b'\n', before).map_or(0, |end| end + 1)..];
         let after = &after[..memchr::memchr(b'\n', after).unwrap_or(after.len())];
+        let after = after.trim_ascii_end();
         let marked = &after[..after.len().min(place.length as usize)];
         let [before, marked, after] = [before, marked, after].map(printable);
 

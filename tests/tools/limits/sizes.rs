@@ -55,6 +55,5 @@ for i := 0.iter_to(499999):
     dict.del(i.lsl(32))
     set.del(set.iter())
 Sys::println([list, dict.iter_vals(), set.len()])";
-    run("", source("", body))
-        .prints("[500000, 500000, 500000, 5000000]\n[[499999], 499999, 1]\n");
+    run("", source("", body)).prints("[500000, 500000, 500000, 5000000]\n[[499999], 499999, 1]\n");
 }
