@@ -99,6 +99,18 @@ func run():
 }
 
 #[test]
+fn an_object_that_each_pass_replaces_is_not_allocated() {
+    let walk = "
+func run():
+    place := Point.new(0.0)
+    for i := 0.iter_to(20000):
+        place := place + Point.new(0.5)
+    return place.x.to_int()";
+    let compiled = Compiled::run(&format!("{POINT}{walk}"), 10_000);
+    assert_has_none(&["allocate", "call", "box_float", "unbox_float"], &compiled.first_loop());
+}
+
+#[test]
 fn objects_that_are_kept_are_allocated_in_line() {
     let keep = "
 func run():
