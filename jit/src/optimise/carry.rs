@@ -55,6 +55,7 @@ impl Binding {
     ) -> bool {
         let value = builder.resolve(value);
         let next = match *carrier {
+            Carrier::Same(_) if builder.type_of(value) == Type::Float => None,
             Carrier::Same(same) => {
                 let test = Test { condition: Condition::Equal, lhs: value, rhs: same };
                 return builder

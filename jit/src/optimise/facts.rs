@@ -191,7 +191,7 @@ impl Builder {
             Op::Load(access) => match (access.width, access.region) {
                 (Width::Byte, _) => Facts::between(0, u8::MAX.into()),
                 (Width::Half, _) => Facts::between(0, u32::MAX.into()),
-                (_, Region::Slot | Region::Element) => Facts::tagged(Tag::Assigned),
+                (Width::Word, Region::Slot | Region::Element) => Facts::tagged(Tag::Assigned),
                 _ => Facts::NONE,
             },
             _ => Facts::NONE,

@@ -224,8 +224,9 @@ impl Builder {
 
     fn carrier_for(&mut self, initial: Ref, boldness: Boldness) -> Carrier {
         let initial = self.resolve(initial);
-        let tag =
-            if boldness == Boldness::Nothing { Tag::Unknown } else { self.facts(initial).tag };
+        // An unboxed float is no word, and so has no tag to keep.
+        let has_tag = boldness != Boldness::Nothing && self.type_of(initial) != Type::Float;
+        let tag = if has_tag { self.facts(initial).tag } else { Tag::Unknown };
         if let Some(words) = self.sunk.get(&initial).cloned() {
             let carry = |(index, (word, region))| {
                 (
