@@ -14,7 +14,7 @@ use cvjit_vm::object::shape::Place;
 use cvjit_vm::object::shape_table::ShapeTable;
 use cvjit_vm::object::{Class, Guarded, List, Str, Table};
 use cvjit_vm::stack::Frame;
-use cvjit_vm::{Body, Native, Outcome, Signal, Stable, Value, Vm};
+use cvjit_vm::{Body, FloatFunction, Native, Outcome, Signal, Stable, Value, Vm};
 
 use crate::ir::{Helper, Region, Regions, Type};
 
@@ -62,6 +62,9 @@ helpers! {
     }
     FLOAT_MODULO is pure: fn float_modulo(lhs: f64, rhs: f64) -> f64 {
         cvjit_vm::number::float_modulo(lhs, rhs)
+    }
+    APPLY_TO_FLOATS is pure: fn apply_to_floats(function: FloatFunction, first: f64, last: f64) -> f64 {
+        function.0(first, last)
     }
     /// `null` or `FAILED`, if `lhs` is a number or a string.
     COMPARE is pure: fn compare(test: Comparison, lhs: Value, rhs: Value) -> Value {

@@ -24,7 +24,8 @@ mod vm;
 
 pub use backtrace::CallInfo;
 pub use native::{
-    Body, Effect, Intrinsic, Library, Native, Outcome, Primitive, Signal, State, succeed_if,
+    Body, Effect, FloatFunction, Intrinsic, Library, Native, Outcome, Primitive, Signal, State,
+    succeed_if,
 };
 pub use object::Builtin;
 pub use safepoint::{Remote, Request};

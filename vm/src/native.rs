@@ -48,6 +48,18 @@ pub enum Effect {
     Reentrant,
 }
 
+#[derive(Clone, Copy, Debug)]
+#[repr(transparent)]
+pub struct FloatFunction(pub extern "C" fn(f64, f64) -> f64);
+
+impl PartialEq for FloatFunction {
+    fn eq(&self, other: &FloatFunction) -> bool {
+        std::ptr::fn_addr_eq(self.0, other.0)
+    }
+}
+
+impl Eq for FloatFunction {}
+
 /// Tells the VM and the JIT what a native does, so that they can do the common cases inline. The
 /// native's body must still do every case, except where noted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,6 +100,8 @@ pub enum Intrinsic {
     /// `Float.to_int`.
     ToInt,
     SquareRoot,
+    /// A function of one or two numbers that gives a `Float`. With one, it gets that one twice.
+    OfFloats(FloatFunction),
     Absolute,
     /// `Maths::max` and `Maths::min`.
     Maximum,

@@ -60,6 +60,15 @@ impl Recorder<'_> {
                 .as_float(number)
                 .map(|float| self.float_result(Op::Unary(UnaryOp::SquareRoot, float)))?,
             (Maximum | Minimum, numbers) => self.extreme(numbers, intrinsic == Maximum)?,
+            (OfFloats(function), &[first, ..]) => {
+                let last = call.arguments[call.arguments.len() - 1];
+                let arguments = [
+                    self.builder.constant(function.0 as usize as i64),
+                    self.as_float(first)?,
+                    self.as_float(last)?,
+                ];
+                self.float_result(Op::Call(&helpers::APPLY_TO_FLOATS, arguments[..].into()))
+            }
             (Absolute, &[number]) => self.absolute(number)?,
 
             (StringLength, &[string]) => self.string_length(string)?,

@@ -4,19 +4,23 @@ use cvjit_vm::bytecode::Comparison;
 use cvjit_vm::interpreter::compare_primitives;
 use cvjit_vm::number::Arithmetic;
 use cvjit_vm::object::Module;
-use cvjit_vm::{Intrinsic, Native, Outcome, Signal, Value, Vm};
+use cvjit_vm::{FloatFunction, Intrinsic, Native, Outcome, Signal, Value, Vm};
 
 use crate::builtins::number::truncate;
 
 /// The `f64` method of this name, of the arguments with these indexes.
 macro_rules! on_floats {
-    ($name:literal, $method:ident($($index:literal),*)) => {
+    ($name:literal, $method:ident($($index:literal),*)) => {{
+        extern "C" fn apply(first: f64, last: f64) -> f64 {
+            f64::$method($([first, last][$index]),*)
+        }
         Native::function($name, [$($index),*].len(), |vm, arguments| {
-            let result = f64::$method($(vm.expect_number(arguments[$index])?),*);
-            Ok(vm.float(result))
+            let (first, last) = (vm.expect_number(arguments[0])?, vm.expect_number(arguments[arguments.len() - 1])?);
+            Ok(vm.float(apply(first, last)))
         })
+        .intrinsic(Intrinsic::OfFloats(FloatFunction(apply)))
         .read_only()
-    };
+    }};
 }
 
 pub static FUNCTIONS: &[Native] = &[

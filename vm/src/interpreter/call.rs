@@ -223,12 +223,19 @@ impl Vm {
                 let handle = if arguments.len() == 2 { COUNTING_UP } else { COUNTING };
                 (is_before(from, limit, step).then_some(from), handle, [from, limit, step])
             }
-            (Intrinsic::ListIter, &[value]) => {
+            (Intrinsic::ListIter, &[value, ref bounds @ ..]) => {
                 let list = value.as_list()?;
+                let bound = |at: usize, default: usize| {
+                    bounds.get(at).map_or(Some(default), |bound| bound.as_small()?.try_into().ok())
+                };
+                let (low, high) = (bound(0, 0)?, bound(1, list.len())?);
+                if low > high || high > list.len() {
+                    return None;
+                }
                 (
-                    (!list.is_empty()).then(|| list.get(self, 0)),
+                    (low < high).then(|| list.get(self, low)),
                     LIST_ELEMENTS,
-                    [Value::ZERO, Value::count(list.len()), value],
+                    [Value::count(low), Value::count(high), value],
                 )
             }
             _ => return None,
