@@ -78,7 +78,7 @@ helpers! {
     }
     /// The bounds are in range.
     SLICE: fn slice(vm: &mut Vm, string: Guarded<Str>, start: usize, end: usize) -> Value {
-        vm.new_string(&string.get().bytes()[start..end])
+        vm.substring(string.get(), start..end)
     }
 
     PUSH [List, Element]: fn push(vm: &mut Vm, list: Guarded<List>, value: Value) {

@@ -132,12 +132,11 @@ impl Builder {
     }
 
     fn forget(&mut self, is_affected: impl Fn(&Builder, Access) -> bool) {
-        let keep: Vec<bool> =
-            self.memory.known.iter().map(|known| !is_affected(self, known.access)).collect();
-        let mut keep = keep.into_iter();
+        let mut known = std::mem::take(&mut self.memory.known);
+        known.retain(|known| !is_affected(self, known.access));
+        self.memory.known = known;
         self.memory.is_disturbed |=
             self.memory.guarded.iter().any(|&access| is_affected(self, access));
-        self.memory.known.retain(|_| keep.next() == Some(true));
     }
 
     /// The access with its operands resolved, and constant parts moved into the offset.

@@ -110,22 +110,19 @@ impl Recorder<'_> {
         let is_unsettled = self.vm.has_broken_assumptions()
             || matches!(started, NativeCall::Ended(Err(Signal::Raise(_))));
         let has_failed = matches!(started, NativeCall::Ended(Err(Signal::Fail)));
-        // One exit for each answer but the one that was given. The value's comes last, since it
-        // has no marker to test for.
-        let (expected, others) = match () {
-            _ if has_deferred => {
-                (Some((deferred, None)), [Some((interrupted, unsettled)), Some((failed, on_fail))])
-            }
-            _ if is_unsettled => {
-                (Some((interrupted, Some(unsettled))), [None, Some((failed, on_fail))])
-            }
-            _ if has_failed => {
-                (Some((failed, Some(on_fail))), [Some((interrupted, unsettled)), None])
-            }
-            _ => (None, [Some((interrupted, unsettled)), Some((failed, on_fail))]),
+        // Each answer but the one that was given gets an exit. A value's comes last, since it has no
+        // marker to test for. A deferred call leads to no exit: the trace follows it to the script.
+        let expected = if has_deferred {
+            Some((deferred, None))
+        } else if is_unsettled {
+            Some((interrupted, Some(unsettled)))
+        } else {
+            has_failed.then_some((failed, Some(on_fail)))
         };
-        for (test, exit) in others.into_iter().flatten() {
-            self.emit_guarded(Op::Guard(test.negated(), NO_EXIT), exit);
+        for (test, exit) in [(interrupted, unsettled), (failed, on_fail)] {
+            if expected.is_none_or(|(given, _)| given != test) {
+                self.emit_guarded(Op::Guard(test.negated(), NO_EXIT), exit);
+            }
         }
         let committed = self.frames.running().clone();
         self.receive(continuation, answer);

@@ -107,8 +107,7 @@ fn int_val(vm: &mut Vm, arguments: &[Value]) -> Outcome {
 /// Part of a string, which is the string itself if it is all of it.
 #[inline]
 fn part(vm: &mut Vm, string: Value, range: Range<usize>) -> Outcome {
-    let bytes = expect_bytes(vm, string)?;
-    Ok(if range.len() == bytes.len() { string } else { vm.new_string(&bytes[range]) })
+    vm.expect_string(string).map(|string| vm.substring(string, range))
 }
 
 fn get_slice(vm: &mut Vm, arguments: &[Value]) -> Outcome {

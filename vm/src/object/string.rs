@@ -244,6 +244,16 @@ impl Vm {
         start_inline(self.heap.allocate(STRING_SHAPE, Kind::String, 0, words_for(length)), length)
     }
 
+    /// The bytes in a range that is inside the string. All of them are the string itself.
+    #[inline]
+    pub fn substring(&mut self, string: Str, range: std::ops::Range<usize>) -> Value {
+        if range.len() == string.len() {
+            string.into()
+        } else {
+            self.new_string(&string.bytes()[range])
+        }
+    }
+
     /// The string of one byte, of which there is one copy.
     #[inline(always)]
     pub fn byte_string(&self, byte: u8) -> Value {
