@@ -9,7 +9,7 @@ use crate::backend::{CompiledExit, LoopEntry};
 use crate::ir::{ExitId, Ref};
 use crate::optimise::LoopContract;
 use crate::record::BranchKey;
-use crate::snapshot::Snapshot;
+use crate::snapshot::{Reason, Snapshot};
 
 #[derive(Clone, Copy, Debug)]
 pub struct ExitKey {
@@ -94,7 +94,9 @@ impl Traces {
             taken.is_some_and(|exit| exit.compiled.is_after(address))
         };
         let (root, exits) = self.exits.iter().find(|(_, exits)| is_after(exits))?;
-        let nearest = exits.iter().min_by_key(|exit| exit.compiled.distance(address))?;
+        // A poll belongs to no instruction of the pass that it ends.
+        let guards = exits.iter().filter(|exit| exit.snapshot.reason != Reason::Poll);
+        let nearest = guards.min_by_key(|exit| exit.compiled.distance(address))?;
         Some((nearest.snapshot.origin, self.trees.get(root)?.root))
     }
 
