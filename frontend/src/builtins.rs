@@ -63,6 +63,7 @@ pub const LIMIT: Helper = helper("_Ranges", "limit");
 pub const COUNT_FROM: Helper = helper("_Ranges", "count_from");
 pub const ITERABLE: Helper = helper("_Iteration", "iterable");
 pub const STEPPER: Helper = helper("_Iteration", "stepper");
+pub const JOIN_LISTS: Helper = helper("_Lists", "join");
 pub const PASSES: Helper = helper("_Guards", "passes");
 pub const REQUIRE: Helper = helper("_Guards", "require");
 pub const INTERFACE: Helper = helper("_Guards", "Interface");

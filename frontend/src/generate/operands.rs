@@ -8,7 +8,7 @@ use cvjit_vm::bytecode::{Register, RegisterSet};
 use hashbrown::HashMap;
 
 use super::{Generator, Want};
-use crate::syntax::{Expr, Kind, Operator};
+use crate::syntax::{Expr, Kind};
 
 /// The code that may run between the suspension of a generator and its resumption.
 #[derive(Default)]
@@ -119,7 +119,7 @@ impl<'a> Generator<'_, 'a> {
                             .flat_map(|catch| &catch.variable)
                             .for_each(&mut assigns);
                     }
-                    kind if may_generate(kind) => effects.generates = Some(at),
+                    kind if kind.may_generate() => effects.generates = Some(at),
                     _ => {}
                 }
                 true
@@ -144,13 +144,5 @@ impl<'a> Generator<'_, 'a> {
             is_inert && matches!(node.kind, Kind::List(_))
         });
         is_inert
-    }
-}
-
-fn may_generate(kind: &Kind) -> bool {
-    match kind {
-        Kind::Binary { operator, .. } => !matches!(operator, Operator::Add | Operator::Subtract),
-        Kind::Call { .. } | Kind::Invoke { .. } | Kind::Index { .. } | Kind::Alternation(_) => true,
-        _ => false,
     }
 }

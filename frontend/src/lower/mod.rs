@@ -5,6 +5,7 @@
 mod builder;
 mod class;
 mod extensions;
+mod long_list;
 
 use crate::syntax::{Expr, Function, Kind, Operator};
 use crate::{Diagnostic, builtins};
@@ -18,7 +19,8 @@ const MOST_ARGUMENTS: usize = 64;
 const MOST_UPDATES_IN_TARGET: usize = 6;
 
 pub fn lower(tree: &mut Expr, diagnostics: &mut Vec<Diagnostic>) {
-    Lowerer { surroundings: Surroundings::default(), diagnostics }.lower(tree);
+    let (surroundings, tally) = Default::default();
+    Lowerer { surroundings, tally, diagnostics }.lower(tree);
 }
 
 /// What a node is inside, at any depth.
@@ -31,6 +33,7 @@ struct Surroundings {
 
 struct Lowerer<'a> {
     surroundings: Surroundings,
+    tally: long_list::Tally,
     diagnostics: &'a mut Vec<Diagnostic>,
 }
 
@@ -38,11 +41,18 @@ impl Lowerer<'_> {
     fn lower(&mut self, node: &mut Expr) {
         let outer = self.surroundings;
         while self.rewrite(node) {}
-        if let Kind::Function(function) = &node.kind {
-            self.surroundings.function = true;
-            self.surroundings.bound_function |= function.is_bound;
+        self.tally.count(&node.kind);
+        match &node.kind {
+            Kind::List(_) => self.list(node),
+            Kind::Function(function) => {
+                self.surroundings.function = true;
+                self.surroundings.bound_function |= function.is_bound;
+                let outside = self.tally;
+                node.for_each_child_mut(&mut |child| self.lower(child));
+                self.tally = outside;
+            }
+            _ => node.for_each_child_mut(&mut |child| self.lower(child)),
         }
-        node.for_each_child_mut(&mut |child| self.lower(child));
         self.surroundings = outer;
     }
 

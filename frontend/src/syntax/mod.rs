@@ -293,6 +293,21 @@ pub enum ClassForm {
     Intersection,
 }
 
+impl Kind {
+    /// Whether a lowered node may itself give more than one result.
+    pub fn may_generate(&self) -> bool {
+        match self {
+            Kind::Binary { operator, .. } => {
+                !matches!(operator, Operator::Add | Operator::Subtract)
+            }
+            Kind::Call { .. } | Kind::Invoke { .. } | Kind::Index { .. } | Kind::Alternation(_) => {
+                true
+            }
+            _ => false,
+        }
+    }
+}
+
 impl Expr {
     pub fn new(kind: Kind, src_infos: SrcInfos) -> Expr {
         Expr { kind, src_infos }

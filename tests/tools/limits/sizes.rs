@@ -20,6 +20,36 @@ fn a_list_literal_of_100000_elements() {
 }
 
 #[test]
+fn a_literal_of_100000_calls() {
+    let list = joined(100_000, ", ", |at| format!("x.or({at})"));
+    let table = joined(20_000, ", ", |at| format!("{at} : [f({at}), Set{{x}}]"));
+    let body = format!(
+        "x := 5\nl := [{list}]\nd := Dict{{{table}}}\nSys::println([l.len(), l[0], l[-1], d[19999]])"
+    );
+    let definitions = "func f(n):\n    return -n";
+    run("", source(definitions, &body)).prints("[100000, 5, 99999, [-19999, Set{5}]]\n");
+}
+
+/// The compiler splits such a literal, which nothing may show.
+#[test]
+fn a_long_literal_backtracks_assigns_and_yields_like_a_short_one() {
+    for count in [3, 3_000] {
+        let filler = joined(count, ", ", |_| "same(n)".into());
+        let definitions = format!(
+            "func same(n):
+    return n
+func lists():
+    n := 0
+    for l := [n := 1 | 2, {filler}, yield n * 10, {filler}, m := n.iter_to(3), 0 < m - 1]:
+        yield [l[0], l[{count}], l[-4], l[-2], l.len() - 2 * {count}, n, m]
+    fail"
+        );
+        run("", source(&definitions, "for Sys::println(lists())"))
+            .prints("10\n[1, 1, 1, 2, 4, 1, 2]\n20\n[2, 2, 2, 2, 4, 2, 2]\n");
+    }
+}
+
+#[test]
 fn a_hot_loop_with_2000_live_variables() {
     let steps = joined(1_999, "\n", |at| format!("    v{} := v{at} + 1", at + 1));
     let sum = joined(2_000, " + ", |at| format!("v{at}"));
