@@ -53,7 +53,33 @@ struct Entry {
     value: Value,
 }
 
-struct Index(HashTable<u32>);
+struct Index(HashTable<Bucket>);
+
+/// It has its own part of the hash, so that growing the index reads no entry and goes through
+/// memory in order.
+#[derive(Clone, Copy)]
+struct Bucket {
+    scrambled: u32,
+    position: u32,
+}
+
+impl Bucket {
+    /// `HashTable` uses the bits at both ends.
+    #[inline(always)]
+    fn spread(scrambled: u32) -> u64 {
+        u64::from(scrambled) << 32 | u64::from(scrambled)
+    }
+
+    fn hash(&self) -> u64 {
+        Bucket::spread(self.scrambled)
+    }
+
+    #[inline(always)]
+    fn insert(index: &mut HashTable<Bucket>, scrambled: u32, position: usize) {
+        let bucket = Bucket { scrambled, position: position as u32 };
+        index.insert_unique(bucket.hash(), bucket, Bucket::hash);
+    }
+}
 
 impl Payload for Index {
     fn bytes(&self) -> usize {
@@ -146,9 +172,15 @@ impl Table {
         let mut is_match = |entry: &Entry| entry.hash == hash && matches(entry.key);
         match self.index() {
             None => entries.iter().position(is_match),
-            Some(index) => index
-                .find(vm.scramble(hash), |&at| is_match(&entries[at as usize]))
-                .map(|&at| at as usize),
+            Some(index) => {
+                let scrambled = vm.scramble(hash);
+                let is_sought = |bucket: &Bucket| {
+                    bucket.scrambled == scrambled && is_match(&entries[bucket.position as usize])
+                };
+                index
+                    .find(Bucket::spread(scrambled), is_sought)
+                    .map(|bucket| bucket.position as usize)
+            }
         }
     }
 
@@ -176,8 +208,10 @@ impl Table {
         }
         let entries = self.used_entries();
         if let Some(index) = self.index()
-            && let Ok(found) =
-                index.find_entry(vm.scramble(entries[position].hash), |&at| at as usize == position)
+            && let Ok(found) = index
+                .find_entry(Bucket::spread(vm.scramble(entries[position].hash)), |bucket| {
+                    bucket.position as usize == position
+                })
         {
             found.remove();
         }
@@ -199,7 +233,7 @@ impl Table {
     #[inline]
     pub fn add(self, vm: &mut Vm, hash: Value, key: Value, value: Value) {
         if self.0.count(USED) == entries_of(self.0.child(ENTRIES)).len() {
-            self.rebuild(vm, self);
+            self.make_room(vm);
         }
         if !key.is_small() && key.as_str().is_none() && !key.is_number() {
             self.0.set_detail(self.0.detail() | HAS_USER_KEYS);
@@ -212,10 +246,24 @@ impl Table {
         vm.heap.barrier(&entries[position].key, key);
         vm.heap.barrier(&entries[position].value, value);
         if let Some(index) = self.index() {
-            index.insert_unique(vm.scramble(hash), position as u32, |&at| {
-                vm.scramble(entries[at as usize].hash)
-            });
+            Bucket::insert(index, vm.scramble(hash), position);
         }
+    }
+
+    /// Where nothing has been deleted, every entry keeps its position, and the index stays good.
+    #[inline(never)]
+    fn make_room(self, vm: &mut Vm) {
+        let length = self.len();
+        let Some(index) = self.index().filter(|_| length == self.0.count(USED)) else {
+            return self.rebuild(vm, self);
+        };
+        let bytes = index.allocation_size();
+        index.reserve(length, Bucket::hash);
+        vm.heap.charge(self.0.child(INDEX), index.allocation_size().saturating_sub(bytes));
+        let words = self.0.child(ENTRIES).elements();
+        let array = vm.heap.array_from(words, 2 * words.len(), 0);
+        vm.heap.write(self.0, ENTRIES, array.into());
+        self.0.set_detail(self.0.detail() & !SHARED);
     }
 
     /// Makes this table's contents those of `source`, without deleted entries and with room to grow.
@@ -229,9 +277,8 @@ impl Table {
         let mut index = Value::ZERO;
         if capacity > MAX_SEARCHED_ENTRIES {
             let mut table = HashTable::with_capacity(capacity);
-            let hash_of = |&at: &u32| vm.scramble(entries[at as usize].hash);
-            for at in 0..length as u32 {
-                table.insert_unique(hash_of(&at), at, hash_of);
+            for (position, entry) in entries[..length].iter().enumerate() {
+                Bucket::insert(&mut table, vm.scramble(entry.hash), position);
             }
             index = vm.heap.allocate_payload(INTERNAL_SHAPE, Kind::Foreign, Index(table)).into();
         }
@@ -288,7 +335,7 @@ impl Table {
     }
 
     #[inline(always)]
-    fn index<'a>(self) -> Option<&'a mut HashTable<u32>> {
+    fn index<'a>(self) -> Option<&'a mut HashTable<Bucket>> {
         let payload = self.0.word(INDEX).as_cell()?.payload();
         // SAFETY: the cell in `INDEX` owns an `Index`, which only this table uses.
         let index = unsafe { &mut *payload.cast::<Index>() };
@@ -335,8 +382,9 @@ impl Vm {
 
     /// Mixes every bit of a hash with the seed, so that no pattern of keys collides.
     #[inline(always)]
-    fn scramble(&self, hash: Value) -> u64 {
+    fn scramble(&self, hash: Value) -> u32 {
         let product = u128::from(hash.bits() ^ self.hash_seed) * 0x9e37_79b9_7f4a_7c15;
-        (product >> 64) as u64 ^ product as u64
+        let folded = (product >> 64) as u64 ^ product as u64;
+        (folded >> 32) as u32 ^ folded as u32
     }
 }
