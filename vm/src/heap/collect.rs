@@ -41,8 +41,8 @@ impl Vm {
         if is_full {
             self.collect_old(position);
         }
-        if cfg!(debug_assertions) && (is_full || self.heap.is_worth_verifying()) {
-            self.verify_heap(position);
+        if cfg!(debug_assertions) {
+            self.verify_heap(position, is_full);
         }
         let statistics = &mut self.heap.statistics;
         statistics.longest_pause = statistics.longest_pause.max(started.elapsed());
@@ -184,12 +184,6 @@ impl Heap {
         let period = STRESSED_FULL_PERIOD * (1 + self.old_size() as u64 / MIN_NURSERY_BYTES as u64);
         self.old_size() > self.full_threshold
             || self.is_stressed && self.statistics.minor_collections.is_multiple_of(period)
-    }
-
-    /// Verifying reads the whole heap, so a large one is verified only now and then.
-    fn is_worth_verifying(&self) -> bool {
-        let period = 1 + self.old_size() as u64 / (MIN_NURSERY_BYTES as u64 / 4);
-        self.statistics.minor_collections.is_multiple_of(period * period)
     }
 
     fn sweep(&mut self) {
