@@ -13,6 +13,8 @@ use crate::support::{Scratch, launcher};
 pub const SERVE: &str = "serve";
 /// Programs take milliseconds. This allows for an emulator on a busy machine.
 const DEADLINE_SECONDS: u32 = 30;
+/// qemu-user keeps about 2 MB of its own for the mappings of each VM, and never frees it.
+const RUNS_PER_PROCESS: u32 = 500;
 const MAX_HEAP: usize = 256 << 20;
 
 /// How a program is run. The default is the interpreter.
@@ -36,10 +38,18 @@ pub enum Outcome {
 pub struct Worker {
     scratch: Scratch,
     process: Option<(Child, BufReader<ChildStdout>)>,
+    runs: u32,
 }
 
 impl Worker {
     pub fn run(&mut self, source: &str, mode: Mode) -> Outcome {
+        self.runs += 1;
+        if let Some((mut child, _)) =
+            self.process.take_if(|_| self.runs.is_multiple_of(RUNS_PER_PROCESS))
+        {
+            // This closes its input, at which it ends.
+            child.wait().unwrap();
+        }
         let errors = self.scratch.path("errors");
         let (child, replies) = self.process.get_or_insert_with(|| {
             let mut command = self.scratch.command(&launcher(&std::env::current_exe().unwrap()));
