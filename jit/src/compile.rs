@@ -9,8 +9,9 @@ use cvjit_vm::{Stable, Vm, code::Anchor};
 use crate::backend::{CompileError, Compiled, Machine, Placement};
 use crate::dump;
 use crate::engine::Engine;
+use crate::ir::Ref;
 use crate::optimise::{Finished, Peeled};
-use crate::record::{BranchKey, Ending, Notes, Plan, Recorder, Recording};
+use crate::record::{BranchKey, Ending, Notes, Plan, Recorder, Recording, Reliance};
 use crate::traces::{Exit, ExitKey, Traces, Tree};
 
 /// How many passes of a loop may turn out to leave it before any is taken.
@@ -39,7 +40,6 @@ impl Engine {
         let Recording { ending, notes, next } =
             vm.without_collecting(|vm| Recorder::root(vm, plan, start));
         if let Ending::Postponed = ending {
-            self.statistics.postponed += 1;
             let history = self.traces.histories.entry(anchor).or_default();
             history.postponements += 1;
             // The next pass is likely to be the first of a new run of the loop. But a first-class
@@ -71,9 +71,10 @@ impl Engine {
             rejoin,
             fused_loops: notes.loops,
             is_one_pass: notes.is_one_pass,
+            reliance: Reliance::default(),
             traces: Vec::new(),
         };
-        self.traces.add_root(tree, exits_of(finished, compiled), notes.assumptions);
+        self.traces.add_root(tree, exits_of(finished, compiled), notes.reliance);
         next
     }
 
@@ -110,7 +111,7 @@ impl Engine {
         {
             self.statistics.traces.sides += 1;
             *self.traces.copies.entry(branch).or_default() += 1;
-            self.traces.add_side(key, exits_of(finished, compiled), notes.assumptions);
+            self.traces.add_side(key, exits_of(finished, compiled), notes.reliance);
         }
         next
     }
@@ -130,7 +131,8 @@ impl Engine {
         notes: &Notes,
     ) -> Option<(Finished, Option<Peeled>, Compiled)> {
         // The recorded instructions have run, and may have broken what they or the parent assumed.
-        let is_stale = notes.assumptions.iter().any(|&assumption| !vm.is_watching(assumption));
+        let is_stale =
+            notes.reliance.assumptions.iter().any(|&assumption| !vm.is_watching(assumption));
         self.invalidate(vm, machine);
         let tree = parent.map(|key| self.traces.tree_of(key.trace));
         let (finished, peeled) = match ending {
@@ -203,6 +205,7 @@ fn plan<'a>(
         root,
         is_root: tree.is_none(),
         contract: tree.and_then(|tree| Some(&tree.rejoin.as_ref()?.0)),
+        reliance: tree.map(|tree| &tree.reliance),
         fused_loops: tree.map(|tree| &tree.fused_loops),
         copies: &traces.copies,
         unpredictable: &traces.unpredictable,
@@ -215,14 +218,10 @@ fn plan<'a>(
 }
 
 fn exits_of(finished: Finished, compiled: Compiled) -> Vec<Exit> {
-    let exits = finished.exits.into_iter().zip(compiled.exits);
-    exits
-        .map(|((snapshot, values), compiled)| Exit {
-            snapshot,
-            values,
-            compiled,
-            count: 0,
-            wait: 0,
-        })
-        .collect()
+    let Finished { trace, snapshots, names, .. } = finished;
+    let exit = |((snapshot, mut values), compiled): ((_, Vec<Ref>), _)| {
+        values.iter_mut().for_each(|value| *value = names[value.index()]);
+        Exit { snapshot, values, compiled, count: 0, wait: 0 }
+    };
+    snapshots.into_iter().zip(trace.exits).zip(compiled.exits).map(exit).collect()
 }

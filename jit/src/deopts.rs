@@ -22,6 +22,10 @@ pub struct Deopts {
 impl Deopts {
     /// The snapshot has been restored, so the instruction's operands are in the frame.
     pub fn note_exit(&mut self, vm: &mut Vm, snapshot: &Snapshot, position: Position) {
+        // Putting a cause into words costs more than the exit does.
+        if !vm.profile.is_started() {
+            return;
+        }
         let operands = || {
             let (instruction, code) = (position.anchor.instruction(), position.anchor.code.get());
             let direct = instruction.operands().into_iter().filter_map(|operand| match operand {

@@ -45,7 +45,7 @@ pub fn report(
     let mut text = format!("---- {title}\n");
     if options.dump_ir {
         write!(text, "{}", finished.trace).ok();
-        for (number, (snapshot, _)) in finished.exits.iter().enumerate() {
+        for (number, snapshot) in finished.snapshots.iter().enumerate() {
             writeln!(
                 text,
                 "; exit{number}: {}, to {}",

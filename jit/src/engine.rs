@@ -160,12 +160,12 @@ impl Engine {
             }
             _ => self.deopts.note_exit(vm, snapshot, position),
         }
-        let addresses: Vec<_> =
-            snapshot.frames.iter().map(|saved| registers.frame_of(saved)).collect();
         exit.count += 1;
         if exit.count < exit.wait.max(if self.options.eager { 1 } else { HOT_EXIT }) {
             return Ok(Next::Interpret(position));
         }
+        let addresses: Vec<_> =
+            snapshot.frames.iter().map(|saved| registers.frame_of(saved)).collect();
         self.trace_side(vm, machine, key, position, &addresses).map(Next::Arrive)
     }
 

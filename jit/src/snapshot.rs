@@ -4,11 +4,17 @@
 //! snapshot is the list of writes that it still owes, header words and registers alike, with the
 //! objects whose allocation it has put off. Making those writes leaves the stack exactly as the
 //! interpreter would have.
+//!
+//! Nearly every guard has a snapshot, and few are ever used, so they must be cheap to make. Most of
+//! a snapshot is frames that have not run since the one before, and the two share those.
+
+use std::rc::Rc;
 
 use cvjit_vm::bytecode::{HANDLE_WIDTH, Register, RegisterSet};
 use cvjit_vm::code::{Anchor, Code, Continuation};
 use cvjit_vm::stack::{Frame, Position};
 use cvjit_vm::{Stable, Value, Vm};
+use smallvec::SmallVec;
 
 use crate::ir::{Ref, Region};
 use crate::optimise::Tag;
@@ -33,8 +39,8 @@ pub enum Saved {
 
 #[derive(Clone, Debug)]
 pub struct SunkObject {
-    /// Its op, while the snapshot is being built.
-    pub identity: Option<Ref>,
+    /// Its op, in the builder that made the snapshot.
+    pub identity: Ref,
     /// The header, and then the rest.
     pub words: Vec<(Saved, Region)>,
 }
@@ -51,7 +57,7 @@ pub enum Standing {
 }
 
 /// What the recorder knows of a frame, apart from its address and contents.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct FrameInfo {
     /// Different for each frame that a trace and its ancestors have met.
     pub number: usize,
@@ -70,9 +76,14 @@ pub struct FrameInfo {
 impl FrameInfo {
     /// Whether the word at this offset may still be read.
     pub fn is_live(&self, offset: i32) -> bool {
+        self.is_live_in(offset, self.handle_owning(offset))
+    }
+
+    /// The same, given the word's [`FrameInfo::handle_owning`].
+    #[inline]
+    pub fn is_live_in(&self, offset: i32, handle: Option<Register>) -> bool {
         let Ok(register) = u16::try_from(offset / 8).map(Register) else { return true };
-        self.live.contains(self.handle_owning(offset).unwrap_or(register))
-            || self.cleared_handle == Some(register)
+        self.live.contains(handle.unwrap_or(register)) || self.cleared_handle == Some(register)
     }
 
     /// The handle whose state the word at this offset is part of.
@@ -91,6 +102,8 @@ pub struct SavedFrame {
     /// By offset from the address.
     pub words: Vec<(i32, Saved)>,
 }
+
+pub type SavedFrames = SmallVec<[Rc<SavedFrame>; 4]>;
 
 /// Why an exit is taken.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -135,7 +148,7 @@ impl Reason {
 
 #[derive(Clone, Debug)]
 pub struct Snapshot {
-    pub frames: Vec<SavedFrame>,
+    pub frames: SavedFrames,
     pub objects: Vec<SunkObject>,
     /// Where the running frame goes on.
     pub anchor: Stable<Anchor>,
@@ -150,7 +163,9 @@ pub struct Snapshot {
 }
 
 impl Saved {
-    fn value_mut(&mut self) -> Option<&mut Ref> {
+    /// The IR value that this is made from, if any.
+    #[inline]
+    pub fn value(self) -> Option<Ref> {
         match self {
             Saved::Word(value, _)
             | Saved::Float(value)
@@ -159,23 +174,22 @@ impl Saved {
             _ => None,
         }
     }
-
-    /// The IR value that this is made from, if any.
-    pub fn value(mut self) -> Option<Ref> {
-        self.value_mut().copied()
-    }
 }
 
 impl Snapshot {
+    #[inline]
     pub fn for_each_saved(&self, mut visit: impl FnMut(Saved)) {
         for frame in &self.frames {
             visit(frame.address);
             frame.words.iter().for_each(|&(_, saved)| visit(saved));
         }
-        self.objects.iter().flat_map(|object| &object.words).for_each(|&(saved, _)| visit(saved));
+        for object in &self.objects {
+            object.words.iter().for_each(|&(saved, _)| visit(saved));
+        }
         self.outcome.into_iter().for_each(visit);
     }
 
+    #[inline]
     pub fn for_each_value(&self, mut visit: impl FnMut(Ref)) {
         self.for_each_saved(|saved| saved.value().into_iter().for_each(&mut visit));
     }

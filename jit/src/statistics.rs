@@ -9,8 +9,6 @@ pub struct Statistics {
     pub deopts: DeoptCounts,
     /// Recordings that could not be compiled.
     pub aborts: u64,
-    /// Recordings of a loop that were put off, because the pass that was met left the loop.
-    pub postponed: u64,
     pub code_bytes: u64,
     /// How often the code arena was full, and was emptied.
     pub flushes: u64,

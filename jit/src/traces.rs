@@ -1,14 +1,17 @@
 //! The traces that exist. A root trace and its side traces form a tree, which is discarded whole.
 
+use std::rc::Rc;
+
 use cvjit_vm::Stable;
 use cvjit_vm::code::Anchor;
 use cvjit_vm::jit::Assumption;
 use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
 
 use crate::backend::{CompiledExit, LoopEntry};
 use crate::ir::{ExitId, Ref};
 use crate::optimise::LoopContract;
-use crate::record::BranchKey;
+use crate::record::{BranchKey, Reliance};
 use crate::snapshot::{Reason, Snapshot};
 
 #[derive(Clone, Copy, Debug)]
@@ -18,7 +21,7 @@ pub struct ExitKey {
 }
 
 pub struct Exit {
-    pub snapshot: Snapshot,
+    pub snapshot: Rc<Snapshot>,
     /// The snapshot's names for the values at `compiled.locations`.
     pub values: Vec<Ref>,
     pub compiled: CompiledExit,
@@ -35,6 +38,7 @@ pub struct Tree {
     /// The other loop headers that the root trace runs through.
     pub fused_loops: HashSet<Stable<Anchor>>,
     pub is_one_pass: bool,
+    pub reliance: Reliance,
     pub traces: Vec<u32>,
 }
 
@@ -51,7 +55,7 @@ pub struct Traces {
     /// By trace number: the number of its root trace, and its exits until it is discarded.
     exits: Vec<(u32, Vec<Exit>)>,
     trees: HashMap<u32, Tree>,
-    dependents: HashMap<Assumption, Vec<u32>>,
+    dependents: HashMap<Assumption, SmallVec<[u32; 4]>>,
     pub histories: HashMap<Stable<Anchor>, History>,
     /// How many side traces start at each branch.
     pub copies: HashMap<BranchKey, u32>,
@@ -100,28 +104,25 @@ impl Traces {
         Some((nearest.snapshot.origin, self.trees.get(root)?.root))
     }
 
-    pub fn add_root(&mut self, tree: Tree, exits: Vec<Exit>, assumptions: HashSet<Assumption>) {
+    pub fn add_root(&mut self, tree: Tree, exits: Vec<Exit>, reliance: Reliance) {
         self.trees.insert(self.next_number(), tree);
-        self.add(self.next_number(), exits, assumptions);
+        self.add(self.next_number(), exits, reliance);
     }
 
-    pub fn add_side(
-        &mut self,
-        parent: ExitKey,
-        exits: Vec<Exit>,
-        assumptions: HashSet<Assumption>,
-    ) {
-        self.add(self.exits[parent.trace as usize].0, exits, assumptions);
+    pub fn add_side(&mut self, parent: ExitKey, exits: Vec<Exit>, reliance: Reliance) {
+        self.add(self.exits[parent.trace as usize].0, exits, reliance);
     }
 
-    fn add(&mut self, root: u32, exits: Vec<Exit>, assumptions: HashSet<Assumption>) {
+    fn add(&mut self, root: u32, exits: Vec<Exit>, reliance: Reliance) {
         let number = self.next_number();
-        self.trees.entry(root).and_modify(|tree| tree.traces.push(number));
         self.exits.push((root, exits));
-        for assumption in assumptions {
-            let dependents = self.dependents.entry(assumption).or_default();
-            dependents.extend((dependents.last() != Some(&root)).then_some(root));
+        for &assumption in &reliance.assumptions {
+            self.dependents.entry(assumption).or_default().push(root);
         }
+        let tree = self.trees.get_mut(&root).expect("a trace joins a tree that exists");
+        tree.traces.push(number);
+        tree.reliance.assumptions.extend(reliance.assumptions);
+        tree.reliance.lookups.extend(reliance.lookups);
     }
 
     /// Gives the anchors of the trees that are discarded.

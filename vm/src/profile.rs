@@ -78,6 +78,10 @@ impl Profile {
         self.since = Some(Instant::now());
     }
 
+    pub fn is_started(&self) -> bool {
+        self.since.is_some()
+    }
+
     /// Gives the activity that this one replaces.
     #[inline]
     pub fn switch_to(&mut self, activity: Activity) -> Activity {

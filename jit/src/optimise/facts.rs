@@ -2,8 +2,9 @@
 
 use cvjit_vm::Value;
 use cvjit_vm::layout::{FLOAT_TAG, INT_TAG_MASK, POINTER_TAG, STRING_SHAPE, TAG_MASK};
+use hashbrown::HashSet;
 
-use super::Builder;
+use super::{Builder, USUAL_OPS};
 use crate::ir::{BinaryOp, CheckedOp, Condition, Op, Ref, Region, Test, Width};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,6 +105,30 @@ impl Facts {
 
     fn even_if(self, is_even: bool) -> Facts {
         if is_even { self.and(Facts::tagged(Tag::Int)) } else { self }
+    }
+}
+
+/// The tests that guards have shown to hold.
+#[derive(Clone, Default)]
+pub(super) struct KnownTests {
+    tests: HashSet<Test>,
+    /// For each value, whether it is on the left of any. Most that are asked about are not.
+    is_tested: Vec<bool>,
+}
+
+impl KnownTests {
+    #[inline]
+    pub fn contains(&self, test: Test) -> bool {
+        self.is_tested.get(test.lhs.index()) == Some(&true) && self.tests.contains(&test)
+    }
+
+    fn insert(&mut self, test: Test) {
+        if self.is_tested.len() <= test.lhs.index() {
+            self.is_tested.resize(test.lhs.index() + USUAL_OPS, false);
+            self.tests.reserve(USUAL_OPS / 8);
+        }
+        self.is_tested[test.lhs.index()] = true;
+        self.tests.insert(test);
     }
 }
 

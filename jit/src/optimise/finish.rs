@@ -1,16 +1,18 @@
 //! The last pass: removes dead code, and works out which values each exit needs.
 
+use std::rc::Rc;
+
 use hashbrown::HashMap;
 
 use super::{Builder, Peeled};
-use crate::ir::{End, ExitId, Op, Ref, Trace};
+use crate::ir::{End, Op, Ref, Trace};
 use crate::snapshot::Snapshot;
 
 /// A trace that is ready for a backend. Snapshots still name values as the builder did.
 pub struct Finished {
     pub trace: Trace,
-    /// For each exit, its snapshot, and the builder's names for the trace's exit values.
-    pub exits: Vec<(Snapshot, Vec<Ref>)>,
+    /// One for each exit. A guard is never dead, so exits keep their numbers.
+    pub snapshots: Vec<Rc<Snapshot>>,
     /// The builder's name for each op.
     pub names: Vec<Ref>,
     /// The invariants that lead the values of each exit that can rejoin the loop.
@@ -23,9 +25,14 @@ pub(super) fn is_free(op: &Op) -> bool {
 }
 
 impl Peeled {
-    pub fn finish(&self) -> Finished {
-        let body = &self.builder;
-        let live = body.live_ops(&mut End::Repeat(Vec::new()), &self.next);
+    /// Takes the loop's code, and leaves what its contract is made from.
+    pub fn finish(&mut self) -> Finished {
+        let body = std::mem::take(&mut self.builder);
+        body.verify_after("peeling", || {
+            let phis = (0..).map(Ref).zip(&body.ops).filter(|(_, op)| matches!(op, Op::Phi(..)));
+            End::Repeat(phis.map(|(phi, _)| *self.next.get(&phi).unwrap_or(&phi)).collect())
+        });
+        let live = body.live_ops(&End::Repeat(Vec::new()), &self.next);
         let phis = (0..body.ops.len())
             .filter(|&index| live[index] && matches!(body.ops[index], Op::Phi(..)));
         let next: Vec<_> = phis.map(|index| self.next[&Ref(index as u32)]).collect();
@@ -45,16 +52,22 @@ impl Peeled {
         }
         next.iter().copied().for_each(pass);
         let passed = (0..head).filter(|&index| is_passed[index] && !is_free(&body.ops[index]));
-        body.compact(&live, End::Repeat(next), passed.map(|index| Ref(index as u32)).collect())
+        let passed = passed.map(|index| Ref(index as u32)).collect();
+        body.compact(&live, End::Repeat(next), passed)
     }
 }
 
 impl Builder {
     /// Finishes a trace that is no loop. `passed` are the loop's invariants if it rejoins one.
     pub fn finish(mut self, mut end: End, passed: Option<&[Ref]>) -> Finished {
-        self.snapshots.iter_mut().for_each(|snapshot| snapshot.can_rejoin &= passed.is_some());
+        for snapshot in &mut self.snapshots {
+            if snapshot.can_rejoin && passed.is_none() {
+                Rc::make_mut(snapshot).can_rejoin = false;
+            }
+        }
         end.for_each_operand_mut(|value| *value = self.resolve(*value));
-        let mut live = self.live_ops(&mut end, &HashMap::new());
+        self.verify_after(if passed.is_some() { "rejoining" } else { "building" }, || end.clone());
+        let mut live = self.live_ops(&end, &HashMap::new());
         passed.into_iter().flatten().for_each(|value| live[value.index()] = true);
         self.compact(&live, end, passed.unwrap_or_default().to_vec())
     }
@@ -68,62 +81,68 @@ impl Builder {
         op.exit().inspect(|exit| self.snapshots[exit.0 as usize].for_each_value(visit));
     }
 
-    fn live_ops(&self, end: &mut End, next: &HashMap<Ref, Ref>) -> Vec<bool> {
-        let mut work: Vec<_> = (0..self.ops.len() as u32)
-            .map(Ref)
-            .filter(|op| self.ops[op.index()].has_effect())
-            .collect();
-        end.for_each_operand_mut(|value| work.push(*value));
-        if let End::Exit(exit) = end {
-            self.snapshots[exit.0 as usize].for_each_value(|value| work.push(value));
+    fn live_ops(&self, end: &End, next: &HashMap<Ref, Ref>) -> Vec<bool> {
+        let mut live: Vec<_> = self.ops.iter().map(Op::has_effect).collect();
+        end.for_each_operand(|value| live[value.index()] = true);
+        for snapshot in &self.snapshots {
+            snapshot.for_each_value(|value| live[value.index()] = true);
         }
-        let mut live = vec![false; self.ops.len()];
+        let mut work = Vec::with_capacity(live.len());
+        work.extend((0..live.len() as u32).map(Ref).filter(|value| live[value.index()]));
         while let Some(value) = work.pop() {
-            if !std::mem::replace(&mut live[value.index()], true) {
-                let op = &self.ops[value.index()];
-                self.for_each_use(op, |operand| work.push(operand));
-                work.extend(matches!(op, Op::Phi(..)).then(|| next[&value]));
+            let mut mark = |used: Ref| {
+                if !std::mem::replace(&mut live[used.index()], true) {
+                    work.push(used);
+                }
+            };
+            let op = &self.ops[value.index()];
+            op.for_each_operand(&mut mark);
+            if let Op::Phi(..) = op {
+                mark(next[&value]);
             }
         }
         live
     }
 
-    fn compact(&self, live: &[bool], mut end: End, passed: Vec<Ref>) -> Finished {
-        let mut names: Vec<_> =
-            (0..self.ops.len() as u32).map(Ref).filter(|name| live[name.index()]).collect();
-        names.sort_by_key(|name| !matches!(self.ops[name.index()], Op::Input(..)));
+    /// Keeps the live ops, with the inputs first.
+    fn compact(self, live: &[bool], mut end: End, passed: Vec<Ref>) -> Finished {
+        let mut names = Vec::with_capacity(self.ops.len());
+        for wants_inputs in [true, false] {
+            let is_wanted = |name: &Ref| {
+                live[name.index()]
+                    && matches!(self.ops[name.index()], Op::Input(..)) == wants_inputs
+            };
+            names.extend((0..self.ops.len() as u32).map(Ref).filter(is_wanted));
+        }
         let mut renamed = vec![Ref(u32::MAX); self.ops.len()];
-        names
-            .iter()
-            .enumerate()
-            .for_each(|(index, name)| renamed[name.index()] = Ref(index as u32));
+        (0..).zip(&names).for_each(|(index, name)| renamed[name.index()] = Ref(index));
+        let rename = |value: &mut Ref| *value = renamed[value.index()];
 
-        let mut exits = Vec::new();
-        let mut renumber = |exit: &mut ExitId| {
-            let snapshot = &self.snapshots[exit.0 as usize];
-            let mut values = if snapshot.can_rejoin { passed.clone() } else { Vec::new() };
-            snapshot
-                .for_each_value(|value| values.extend((!values.contains(&value)).then_some(value)));
-            *exit = ExitId(exits.len() as u32);
-            exits.push((snapshot.clone(), values));
-        };
         let mut ops: Vec<_> = names.iter().map(|name| self.ops[name.index()].clone()).collect();
-        for op in &mut ops {
-            op.for_each_operand_mut(|operand| *operand = renamed[operand.index()]);
-            op.exit_mut().map(&mut renumber);
-        }
-        end.for_each_operand_mut(|operand| *operand = renamed[operand.index()]);
-        if let End::Exit(exit) = &mut end {
-            renumber(exit);
-        }
-        let rename = |(_, values): &(Snapshot, Vec<Ref>)| {
-            values.iter().map(|value| renamed[value.index()]).collect()
+        ops.iter_mut().for_each(|op| op.for_each_operand_mut(rename));
+        end.for_each_operand_mut(rename);
+        let mut exits = self.exit_values(&passed);
+        exits.iter_mut().flatten().for_each(rename);
+        Finished { trace: Trace { ops, exits, end }, snapshots: self.snapshots, names, passed }
+    }
+
+    /// The values that each exit needs, once each.
+    fn exit_values(&self, passed: &[Ref]) -> Vec<Vec<Ref>> {
+        let mut latest_exit = vec![usize::MAX; self.ops.len()];
+        let mut values = Vec::with_capacity(self.ops.len());
+        let values_of = |(exit, snapshot): (usize, &Rc<Snapshot>)| {
+            values.clear();
+            let mut add = |value: Ref| {
+                if std::mem::replace(&mut latest_exit[value.index()], exit) != exit {
+                    values.push(value);
+                }
+            };
+            if snapshot.can_rejoin {
+                passed.iter().copied().for_each(&mut add);
+            }
+            snapshot.for_each_value(add);
+            values.clone()
         };
-        Finished {
-            trace: Trace { ops, exits: exits.iter().map(rename).collect(), end },
-            exits,
-            names,
-            passed,
-        }
+        self.snapshots.iter().enumerate().map(values_of).collect()
     }
 }

@@ -149,9 +149,9 @@ impl Builder {
 
     fn prove(&self, test @ Test { condition, lhs, rhs }: Test) -> bool {
         let (a, b) = (self.facts(lhs), self.facts(rhs));
-        let knows = |condition, lhs, rhs| self.known_tests.contains(&Test { condition, lhs, rhs });
-        let distance = self.distance(lhs, rhs);
-        let floats = self.as_float_constant(lhs).zip(self.as_float_constant(rhs));
+        let knows = |condition, lhs, rhs| self.known_tests.contains(Test { condition, lhs, rhs });
+        let distance = || self.distance(lhs, rhs);
+        let floats = || self.as_float_constant(lhs).zip(self.as_float_constant(rhs));
         let follows = match condition {
             Condition::Equal => lhs == rhs || knows(condition, rhs, lhs),
             Condition::NotEqual => {
@@ -161,10 +161,10 @@ impl Builder {
                     || self.are_distinct(rhs, lhs)
                     || knows(condition, rhs, lhs)
             }
-            Condition::Less => a.most < b.least || distance.is_some_and(|distance| distance > 0),
+            Condition::Less => a.most < b.least || distance().is_some_and(|distance| distance > 0),
             Condition::LessOrEqual => {
                 a.most <= b.least
-                    || distance.is_some_and(|distance| distance >= 0)
+                    || distance().is_some_and(|distance| distance >= 0)
                     || knows(Condition::Less, lhs, rhs)
             }
             Condition::Below => {
@@ -175,16 +175,16 @@ impl Builder {
             }
             Condition::NoBits => self.has_bits(test) == Some(false),
             Condition::AnyBits => self.has_bits(test) == Some(true),
-            Condition::FloatEqual => floats.is_some_and(|(a, b)| a == b),
+            Condition::FloatEqual => floats().is_some_and(|(a, b)| a == b),
             Condition::FloatNotEqual => {
-                floats.is_some_and(|(a, b)| a != b) || self.is_nonzero_int_against_zero(lhs, rhs)
+                floats().is_some_and(|(a, b)| a != b) || self.is_nonzero_int_against_zero(lhs, rhs)
             }
-            Condition::FloatLess => floats.is_some_and(|(a, b)| a < b),
-            Condition::FloatLessOrEqual => floats.is_some_and(|(a, b)| a <= b),
-            Condition::FloatNotLess => floats.is_some_and(|(a, b)| a >= b),
-            Condition::FloatNotLessOrEqual => floats.is_some_and(|(a, b)| a > b),
+            Condition::FloatLess => floats().is_some_and(|(a, b)| a < b),
+            Condition::FloatLessOrEqual => floats().is_some_and(|(a, b)| a <= b),
+            Condition::FloatNotLess => floats().is_some_and(|(a, b)| a >= b),
+            Condition::FloatNotLessOrEqual => floats().is_some_and(|(a, b)| a > b),
         };
-        follows || self.known_tests.contains(&test)
+        follows || self.known_tests.contains(test)
     }
 
     fn is_nonzero_int_against_zero(&self, lhs: Ref, rhs: Ref) -> bool {
@@ -199,7 +199,7 @@ impl Builder {
             .as_constant(rhs)
             .map(|bits| bits as u64)
             .filter(|bits| bits & TAG_MASK == MARKER_TAG);
-        lhs != rhs && self.sunk.contains_key(&lhs)
+        lhs != rhs && self.is_sunk(lhs)
             || a.is_even() && b.is_odd()
             || marker.is_some() && (a.is_even() || a.is_odd())
             || marker == Some(Value::UNASSIGNED.bits()) && a == Tag::Assigned

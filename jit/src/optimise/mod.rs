@@ -12,7 +12,8 @@
 //! | `sink` | keeps an allocation out of the code until it escapes |
 //!
 //! `peel` then feeds a loop's ops through the builder a second time, which leaves in the body only
-//! what changes from pass to pass. `finish` removes dead code.
+//! what changes from pass to pass. `finish` removes dead code. In debug builds, `verify` checks
+//! what each of these has made.
 
 mod carry;
 mod divide;
@@ -25,8 +26,11 @@ mod rejoin;
 mod sink;
 #[cfg(test)]
 mod tests;
+mod verify;
 
-use hashbrown::{HashMap, HashSet};
+use std::rc::Rc;
+
+use hashbrown::HashMap;
 
 pub use facts::{Facts, Tag};
 pub use finish::Finished;
@@ -39,6 +43,9 @@ use crate::snapshot::Snapshot;
 /// The exit of an op that is on its way into the builder.
 pub const NO_EXIT: ExitId = ExitId(u32::MAX);
 
+/// A builder starts with room for this many ops. Growing from nothing would cost more than they do.
+const USUAL_OPS: usize = 256;
+
 #[derive(Clone, Default)]
 pub struct Builder {
     ops: Vec<Op>,
@@ -46,11 +53,13 @@ pub struct Builder {
     /// For each op, the one to use in its place: a constant that a guard has shown it to equal, or
     /// the real allocation of a sunk one.
     stand_ins: Vec<Ref>,
+    /// Apart from `computed`, since they are asked for most, and a word is quicker to hash.
+    constants: HashMap<i64, Ref>,
     computed: HashMap<Op, Ref>,
-    known_tests: HashSet<Test>,
+    known_tests: facts::KnownTests,
     memory: memory::Memory,
     sunk: HashMap<Ref, Vec<sink::Word>>,
-    snapshots: Vec<Snapshot>,
+    snapshots: Vec<Rc<Snapshot>>,
     /// Facts that come from the language, not from guards, each with how many ops preceded it.
     assumed: Vec<(usize, Ref, Facts)>,
     /// A guard was added that can never pass.
@@ -58,6 +67,18 @@ pub struct Builder {
 }
 
 impl Builder {
+    /// The same builder, with room for a usual trace after what it has.
+    pub fn with_room(mut self) -> Builder {
+        self.ops.reserve(USUAL_OPS);
+        self.facts.reserve(USUAL_OPS);
+        self.stand_ins.reserve(USUAL_OPS);
+        self.constants.reserve(USUAL_OPS / 4);
+        self.computed.reserve(USUAL_OPS / 8);
+        self.memory.known.reserve(USUAL_OPS / 4);
+        self.snapshots.reserve(USUAL_OPS / 4);
+        self
+    }
+
     pub fn len(&self) -> usize {
         self.ops.len()
     }
@@ -87,7 +108,12 @@ impl Builder {
     }
 
     pub fn constant(&mut self, constant: i64) -> Ref {
-        self.share(Op::Constant(constant))
+        if let Some(&known) = self.constants.get(&constant) {
+            return known;
+        }
+        let value = self.push(Op::Constant(constant));
+        self.constants.insert(constant, value);
+        value
     }
 
     pub fn float_constant(&mut self, constant: f64) -> Ref {
@@ -120,6 +146,7 @@ impl Builder {
     ) -> Ref {
         op.for_each_operand_mut(|operand| *operand = self.resolve(*operand));
         match op {
+            Op::Constant(constant) => return self.constant(constant),
             Op::Load(access) => return self.load(access),
             Op::Store(access, value) => return self.store(access, value),
             Op::Allocate(bytes) => return self.allocate(bytes),
@@ -157,12 +184,15 @@ impl Builder {
     }
 
     pub fn add_exit(&mut self, snapshot: Snapshot) -> ExitId {
-        self.snapshots.push(snapshot);
+        self.snapshots.push(Rc::new(snapshot));
         ExitId(self.snapshots.len() as u32 - 1)
     }
 
     fn push_guard(&mut self, op: Op, snapshot: impl FnOnce(&mut Builder) -> Snapshot) -> Ref {
-        if let Some(&known) = self.computed.get(&op) {
+        // A repeated `Guard` has been folded already.
+        if !matches!(op, Op::Guard(..))
+            && let Some(&known) = self.computed.get(&op)
+        {
             return self.resolve(known);
         }
         // What the guard teaches does not hold at its exit, so the snapshot comes first.
@@ -183,12 +213,11 @@ impl Builder {
 
     /// The value of a pure op, computed once.
     fn share(&mut self, op: Op) -> Ref {
-        if let Some(&known) = self.computed.get(&op) {
-            return self.resolve(known);
+        let next = Ref(self.ops.len() as u32);
+        match *self.computed.entry(op.clone()).or_insert(next) {
+            known if known != next => self.resolve(known),
+            _ => self.push(op),
         }
-        let value = self.push(op.clone());
-        self.computed.insert(op, value);
-        value
     }
 
     /// Appends an op as it is.

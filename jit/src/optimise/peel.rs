@@ -8,14 +8,16 @@
 //! own end. So peeling is optimistic: it assumes that everything does, builds the body, weakens each
 //! assumption that was used and then broken, and tries again.
 
+use std::rc::Rc;
+
 use cvjit_vm::layout::POINTER_TAG;
 use hashbrown::HashMap;
 
 use super::carry::{Binding, Carrier};
 use super::memory::Known;
 use super::{Builder, Facts, NO_EXIT, Tag};
-use crate::ir::{Access, BinaryOp, ExitId, Op, Ref, Type};
-use crate::snapshot::{FrameInfo, Reason, Saved, SavedFrame, Snapshot, Standing};
+use crate::ir::{Access, BinaryOp, End, ExitId, Op, Ref, Type};
+use crate::snapshot::{FrameInfo, Reason, Saved, SavedFrame, Snapshot, Standing, SunkObject};
 
 /// What is assumed of one place at the head of the loop, from the boldest down.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -40,7 +42,7 @@ pub(super) struct Assumption {
 }
 
 pub struct Peeled {
-    pub builder: Builder,
+    pub(super) builder: Builder,
     /// The next value of each phi.
     pub(super) next: HashMap<Ref, Ref>,
     /// The builder as it was at the head of the loop, and what the body relies on there.
@@ -58,6 +60,7 @@ enum Retry {
 impl Builder {
     /// Makes a loop of the ops so far. `end` is the state in which they lead back to their start.
     pub fn peel(&mut self, end: &Snapshot) -> Option<Peeled> {
+        self.verify_after("building", || End::Rejoin(Vec::new()));
         let (mut assumptions, addresses) = self.first_assumptions(end);
         loop {
             match self.try_peel(end, &addresses, &mut assumptions) {
@@ -120,7 +123,7 @@ impl Builder {
         addresses: &[Ref],
         assumptions: &mut [Assumption],
     ) -> Result<Peeled, Retry> {
-        let mut body = self.clone();
+        let mut body = self.clone().with_room();
         body.open_loop(assumptions);
         let head = body.clone();
         let heads = head
@@ -130,7 +133,13 @@ impl Builder {
             .zip(&*assumptions)
             .take_while(|(_, assumption)| assumption.is_owed);
         let heads = heads.map(|(known, _)| known.value).collect();
-        let mut copy = SecondPass { original: self, values: Vec::new(), end, addresses, heads };
+        let mut copy = SecondPass {
+            original: self,
+            values: Vec::with_capacity(self.len()),
+            end,
+            addresses,
+            heads,
+        };
         copy.ops(&mut body);
         if body.is_unreachable
             || addresses
@@ -259,9 +268,7 @@ impl Builder {
                     .iter()
                     .map(|(carrier, region)| (self.value_of(carrier), *region))
                     .collect();
-                let cell = self.allocate(8 * words.len() as u32);
-                self.sunk.insert(cell, words);
-                cell
+                self.sunk_cell(words)
             }
         }
     }
@@ -343,47 +350,54 @@ impl SecondPass<'_> {
     fn snapshot(&self, body: &mut Builder, original: &Snapshot) -> Snapshot {
         let mut inherit = |_: &mut Builder, value: Ref, _, _| self.values[value.index()];
         let cells = body.recover_objects(&original.objects, &mut inherit);
-        let mut twin = Snapshot {
-            objects: Vec::new(),
-            can_rejoin: true,
-            frames: original.frames.clone(),
-            ..*original
+        let mut objects = Vec::new();
+        let mut translate = |saved: Saved| match saved {
+            Saved::Constant(_) | Saved::InFrame(_) => saved,
+            _ => {
+                let value = body.recover(saved, &cells, &mut inherit);
+                body.save(value, &mut objects)
+            }
         };
-        let places = twin.frames.iter_mut().flat_map(|frame| {
-            frame.words.iter_mut().map(|(_, saved)| saved).chain([&mut frame.address])
-        });
-        for saved in places.chain(&mut twin.outcome) {
-            *saved = match *saved {
-                Saved::Constant(_) | Saved::InFrame(_) => continue,
-                other => {
-                    let value = body.recover(other, &cells, &mut inherit);
-                    body.save(value, &mut twin.objects)
-                }
-            };
-        }
+        let twin_of = |frame: &Rc<SavedFrame>| {
+            let words =
+                frame.words.iter().map(|&(offset, saved)| (offset, translate(saved))).collect();
+            SavedFrame { info: frame.info, address: translate(frame.address), words }
+        };
+        let mut frames: Vec<_> = original.frames.iter().map(twin_of).collect();
+        let outcome = original.outcome.map(translate);
+        self.add_earlier_debts(body, &mut frames, &mut objects);
+        cells.iter().for_each(|cell| drop(body.sunk.remove(cell)));
+        let frames = frames.into_iter().map(Rc::new).collect();
+        Snapshot { frames, objects, outcome, can_rejoin: true, ..*original }
+    }
 
+    /// Adds the words that the previous pass did not write, unless this one has replaced them.
+    fn add_earlier_debts(
+        &self,
+        body: &Builder,
+        frames: &mut Vec<SavedFrame>,
+        objects: &mut Vec<SunkObject>,
+    ) {
         let mut heads = self.heads.iter();
         for (frame, &address) in
             self.end.frames.iter().zip(self.addresses).filter(|(frame, _)| !frame.words.is_empty())
         {
-            let address = body.save(address, &mut twin.objects);
+            let address = body.save(address, objects);
             let position =
-                twin.frames.iter().position(|met| met.address == address).unwrap_or_else(|| {
+                frames.iter().position(|met| met.address == address).unwrap_or_else(|| {
                     let info = FrameInfo { standing: Standing::Unmet, ..frame.info };
                     // First, so that a new frame that is built over it is written later.
-                    twin.frames.insert(0, SavedFrame { info, address, words: Vec::new() });
+                    frames.insert(0, SavedFrame { info, address, words: Vec::new() });
                     0
                 });
-            let met = &mut twin.frames[position];
+            let met = &mut frames[position];
             for (&(offset, _), &value) in frame.words.iter().zip(&mut heads) {
-                if met.info.is_live(offset)
-                    && !met.words.iter().any(|&(written, _)| written == offset)
+                if !met.words.iter().any(|&(written, _)| written == offset)
+                    && met.info.is_live(offset)
                 {
-                    met.words.push((offset, body.save(value, &mut twin.objects)));
+                    met.words.push((offset, body.save(value, objects)));
                 }
             }
         }
-        cells.iter().for_each(|cell| drop(body.sunk.remove(cell)));
-        twin
     }
 }

@@ -168,7 +168,7 @@ impl Builder {
 
     /// The address of each frame of a snapshot of the present state, and the writes that it owes.
     pub fn owed_words(&mut self, snapshot: &Snapshot) -> (Vec<Ref>, Vec<(Access, Ref)>) {
-        let cells: Vec<_> = snapshot.objects.iter().filter_map(|object| object.identity).collect();
+        let cells: Vec<_> = snapshot.objects.iter().map(|object| object.identity).collect();
         let recover = |builder: &mut Builder, saved| {
             builder.recover(saved, &cells, &mut |_, value, _: Type, _| value)
         };

@@ -17,26 +17,35 @@ pub type Word = (Ref, Region);
 impl Builder {
     /// A new cell with this header, and then these words.
     pub fn new_cell(&mut self, header: u64, words: &[Word]) -> Ref {
-        let cell = self.allocate(8 * (1 + words.len() as u32));
         let header = (self.constant(header as i64), Region::Shape);
-        self.sunk.insert(cell, [&[header], words].concat());
-        cell
+        self.sunk_cell([&[header], words].concat())
     }
 
     pub fn is_sunk(&self, value: Ref) -> bool {
-        self.sunk.contains_key(&self.resolve(value))
+        self.sunk_words(self.resolve(value)).is_some()
+    }
+
+    #[inline]
+    fn sunk_words(&self, value: Ref) -> Option<&[Word]> {
+        matches!(self.ops[value.index()], Op::Allocate(_))
+            .then(|| self.sunk.get(&value))?
+            .map(|words| &words[..])
     }
 
     pub(super) fn allocate(&mut self, bytes: u32) -> Ref {
         let zero = (self.constant(0), Region::Frozen);
-        let cell = self.push(Op::Allocate(bytes));
-        self.sunk.insert(cell, vec![zero; bytes as usize / 8]);
+        self.sunk_cell(vec![zero; bytes as usize / 8])
+    }
+
+    pub(super) fn sunk_cell(&mut self, words: Vec<Word>) -> Ref {
+        let cell = self.push(Op::Allocate(8 * words.len() as u32));
+        self.sunk.insert(cell, words);
         cell
     }
 
     /// The word of a sunk object that an access falls in, and at which bit of it.
     fn sunk_word(&self, access: Access) -> Option<(usize, u32)> {
-        let words = self.sunk.get(&access.base).filter(|_| access.index.is_none())?;
+        let words = self.sunk_words(access.base).filter(|_| access.index.is_none())?;
         let offset = usize::try_from(access.offset + POINTER_TAG as i32).ok()?;
         Some((offset / 8, offset as u32 % 8 * 8)).filter(|&(word, _)| word < words.len())
     }
@@ -69,8 +78,13 @@ impl Builder {
     }
 
     /// The value, after making it real if it is sunk.
+    #[inline]
     pub fn materialise(&mut self, value: Ref) -> Ref {
         let value = self.resolve(value);
+        if let Op::Allocate(_) = self.ops[value.index()] { self.make_real(value) } else { value }
+    }
+
+    fn make_real(&mut self, value: Ref) -> Ref {
         let Some(words) = self.sunk.remove(&value) else { return value };
         let cell = self.push(Op::Allocate(8 * words.len() as u32));
         // Before its words, which may lead back to it.
@@ -98,29 +112,47 @@ impl Builder {
     /// How a snapshot gets the value. Sunk objects that it reaches are added to `objects`.
     pub fn save(&self, value: Ref, objects: &mut Vec<SunkObject>) -> Saved {
         let value = self.resolve(value);
-        if let Some(words) = self.sunk.get(&value) {
-            let known = objects.iter().position(|object| object.identity == Some(value));
-            return Saved::Object(known.unwrap_or_else(|| {
-                let index = objects.len();
-                objects.push(SunkObject { identity: Some(value), words: Vec::new() });
-                objects[index].words = words
-                    .iter()
-                    .map(|&(word, region)| (self.save(word, objects), region))
-                    .collect();
-                index
-            }));
-        }
-        match (self.op(value), self.split_address(value)) {
-            (&Op::Constant(bits), _) => Saved::Constant(bits),
-            (&Op::FloatConstant(bits), _) => Saved::FloatConstant(bits),
-            (&Op::BoxFloat(float), _) => match self.as_float_constant(float) {
+        match self.ops[value.index()] {
+            Op::Constant(bits) => Saved::Constant(bits),
+            Op::FloatConstant(bits) => Saved::FloatConstant(bits),
+            Op::BoxFloat(float) => match self.as_float_constant(float) {
                 Some(constant) => Saved::BoxedConstant(constant.to_bits()),
                 None => Saved::Boxed(float),
             },
-            (_, (base, offset)) if *self.op(base) == Op::Frame => Saved::InFrame(offset),
-            (_, (base, offset)) if offset != 0 => Saved::Offset(base, offset),
+            Op::Frame => Saved::InFrame(0),
+            Op::Allocate(_) => match self.sunk.get(&value) {
+                Some(words) => Saved::Object(self.save_object(value, words, objects)),
+                None => Saved::Word(value, self.facts(value).tag),
+            },
+            Op::Binary(..) => match self.split_address(value) {
+                (base, offset) if matches!(self.op(base), Op::Frame) => Saved::InFrame(offset),
+                (_, 0) => Saved::Word(value, self.facts(value).tag),
+                (base, offset) => Saved::Offset(base, offset),
+            },
             _ if self.type_of(value) == Type::Float => Saved::Float(value),
             _ => Saved::Word(value, self.facts(value).tag),
+        }
+    }
+
+    fn save_object(&self, cell: Ref, words: &[Word], objects: &mut Vec<SunkObject>) -> usize {
+        objects.iter().position(|object| object.identity == cell).unwrap_or_else(|| {
+            // Listed before its words are saved, since they may lead back to it.
+            let index = objects.len();
+            objects.push(SunkObject { identity: cell, words: Vec::new() });
+            let save = |&(word, region): &Word| (self.save(word, objects), region);
+            objects[index].words = words.iter().map(save).collect();
+            index
+        })
+    }
+
+    /// Whether a later snapshot can share what an earlier one saved. An object is numbered anew in
+    /// each, and a guard may have shown more of a value since.
+    #[inline]
+    pub fn is_current(&self, saved: Saved) -> bool {
+        match saved {
+            Saved::Object(_) => false,
+            Saved::Word(value, tag) if self.facts[value.index()].tag != tag => false,
+            _ => saved.value().is_none_or(|value| self.resolve(value) == value),
         }
     }
 
@@ -159,8 +191,10 @@ impl Builder {
         objects: &[SunkObject],
         inherit: &mut impl FnMut(&mut Builder, Ref, Type, super::Tag) -> Ref,
     ) -> Vec<Ref> {
-        let cells: Vec<_> =
-            objects.iter().map(|object| self.allocate(8 * object.words.len() as u32)).collect();
+        let cells: Vec<_> = objects
+            .iter()
+            .map(|object| self.push(Op::Allocate(8 * object.words.len() as u32)))
+            .collect();
         for (&cell, object) in cells.iter().zip(objects) {
             let words = object
                 .words

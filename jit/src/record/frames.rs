@@ -3,18 +3,26 @@
 //! Header words are cached like registers. In a frame that the trace made they are constants, so
 //! the guards on returning and resuming fold away, and inlining needs no further machinery.
 
+use std::rc::Rc;
+
 use cvjit_vm::bytecode::{Register, RegisterSet};
 use cvjit_vm::code::Code;
-use cvjit_vm::stack::{Frame, Position};
+use cvjit_vm::stack::{Frame, Position, offset_of};
 use cvjit_vm::{Stable, Value};
+use smallvec::SmallVec;
 
 use crate::ir::{Access, Op, Ref, Region, Type, Width};
 use crate::optimise::{Builder, Facts, Tag};
-use crate::snapshot::{FrameInfo, SavedFrame, Snapshot, Standing, SunkObject};
+use crate::snapshot::{FrameInfo, Saved, SavedFrame, SavedFrames, Snapshot, Standing, SunkObject};
+
+/// Room for this many words spares most frames from growing.
+const USUAL_WORDS: usize = 16;
 
 #[derive(Clone, Copy)]
-pub(super) struct Word {
+struct Word {
     offset: i32,
+    /// The handle whose state it is part of.
+    handle: Option<Register>,
     value: Ref,
     /// What the stack holds, if that is known.
     stored: Option<Ref>,
@@ -26,7 +34,9 @@ pub(super) struct KnownFrame {
     pub address: Ref,
     /// Where it is on this pass.
     pub concrete: Frame,
-    pub words: Vec<Word>,
+    words: Vec<Word>,
+    /// The frame as the latest snapshot has it, unless a word has been changed since.
+    saved: Option<Rc<SavedFrame>>,
 }
 
 pub(super) struct Frames {
@@ -36,6 +46,10 @@ pub(super) struct Frames {
 }
 
 impl KnownFrame {
+    fn new(info: FrameInfo, address: Ref, concrete: Frame) -> KnownFrame {
+        KnownFrame { info, address, concrete, words: Vec::with_capacity(USUAL_WORDS), saved: None }
+    }
+
     pub fn read(&mut self, builder: &mut Builder, offset: isize) -> Ref {
         if let Some(value) = self.cached(offset) {
             return builder.resolve(value);
@@ -52,18 +66,38 @@ impl KnownFrame {
 
     /// Notes what the stack holds, without loading it.
     pub fn know(&mut self, offset: isize, value: Ref) {
-        self.words.push(Word { offset: offset as i32, value, stored: Some(value) });
+        self.add(offset as i32, value, Some(value));
     }
 
     pub fn write(&mut self, offset: isize, value: Ref) {
+        self.saved = None;
         match self.words.iter_mut().find(|word| word.offset as isize == offset) {
             Some(word) => word.value = value,
-            None => self.words.push(Word { offset: offset as i32, value, stored: None }),
+            None => self.add(offset as i32, value, None),
         }
     }
 
+    fn add(&mut self, offset: i32, value: Ref, stored: Option<Ref>) {
+        self.words.push(Word { offset, handle: self.info.handle_owning(offset), value, stored });
+    }
+
     pub fn forget(&mut self, offset: isize) {
+        self.saved = None;
         self.words.retain(|word| word.offset as isize != offset);
+    }
+
+    /// A frame that an earlier pass left may have been built over by one that runs other code.
+    fn set_code(&mut self, code: Stable<Code>) {
+        if std::mem::replace(&mut self.info.code, code) != code {
+            self.words
+                .iter_mut()
+                .for_each(|word| word.handle = self.info.handle_owning(word.offset));
+        }
+    }
+
+    /// The number of the frame that has suspended this one.
+    fn holder(&self) -> Option<usize> {
+        if let Standing::Held(holder, _) = self.info.standing { Some(holder) } else { None }
     }
 
     pub fn set_live(&mut self, live: &'static RegisterSet) {
@@ -74,18 +108,32 @@ impl KnownFrame {
     fn owed<'a>(&'a self, builder: &'a Builder) -> impl Iterator<Item = &'a Word> {
         self.words.iter().filter(move |word| {
             word.stored.is_none_or(|stored| builder.resolve(stored) != builder.resolve(word.value))
-                && self.info.is_live(word.offset)
-                && !self.is_spent_state(builder, word.offset)
+                && self.info.is_live_in(word.offset, word.handle)
+                && !word.handle.is_some_and(|handle| self.has_spent_state(builder, handle))
         })
     }
 
-    /// Whether the word is left over in a handle that is now empty, or holds a frame.
-    fn is_spent_state(&self, builder: &Builder, offset: i32) -> bool {
-        let Some(handle) = self.info.handle_owning(offset) else { return false };
-        self.words.iter().filter(|word| word.offset == i32::from(handle.0) * 8).any(|word| {
-            builder.facts(word.value).tag.is_even()
-                || builder.as_constant(word.value) == Some(Value::UNASSIGNED.bits() as i64)
+    /// Whether the handle is now empty or holds a frame, so that its other words are left over.
+    fn has_spent_state(&self, builder: &Builder, handle: Register) -> bool {
+        self.cached(offset_of(handle)).is_some_and(|held| {
+            builder.facts(held).tag.is_even()
+                || builder.as_constant(held) == Some(Value::UNASSIGNED.bits() as i64)
         })
+    }
+
+    fn save(&mut self, builder: &Builder, objects: &mut Vec<SunkObject>) -> Rc<SavedFrame> {
+        if let Some(saved) = &self.saved
+            && saved.info == self.info
+            && builder.is_current(saved.address)
+            && saved.words.iter().all(|&(_, word)| builder.is_current(word))
+        {
+            return saved.clone();
+        }
+        let owed = self.owed(builder).map(|word| (word.offset, builder.save(word.value, objects)));
+        let words: SmallVec<[(i32, Saved); 2 * USUAL_WORDS]> = owed.collect();
+        let address = builder.save(self.address, objects);
+        let saved = SavedFrame { info: self.info, address, words: words.to_vec() };
+        self.saved.insert(Rc::new(saved)).clone()
     }
 }
 
@@ -104,19 +152,13 @@ impl Frames {
         inherit: &mut impl FnMut(&mut Builder, Ref, Type, Tag) -> Ref,
     ) -> Frames {
         let cells = builder.recover_objects(&exit.objects, inherit);
-        let recover = |(saved, &concrete): (&SavedFrame, _)| {
+        let recover = |(saved, &concrete): (&Rc<SavedFrame>, _)| {
             let address = builder.recover(saved.address, &cells, inherit);
-            let word = |&(offset, value)| Word {
-                offset,
-                value: builder.recover(value, &cells, inherit),
-                stored: None,
-            };
-            KnownFrame {
-                info: saved.info,
-                address,
-                concrete,
-                words: saved.words.iter().map(word).collect(),
+            let mut frame = KnownFrame::new(saved.info, address, concrete);
+            for &(offset, value) in &saved.words {
+                frame.add(offset, builder.recover(value, &cells, inherit), None);
             }
+            frame
         };
         let frames: Vec<_> = exit.frames.iter().zip(addresses).map(recover).collect();
         Frames {
@@ -172,7 +214,8 @@ impl Frames {
         if frame.info.standing == Standing::Unmet {
             frame.info.consumer = None;
         }
-        (frame.info.standing, frame.info.code) = (Standing::Active, code);
+        frame.info.standing = Standing::Active;
+        frame.set_code(code);
         self.frames.push(frame);
         self.running_mut()
     }
@@ -198,7 +241,7 @@ impl Frames {
             consumer: None,
             is_consumer: false,
         };
-        self.frames.push(KnownFrame { info, address, concrete, words: Vec::new() });
+        self.frames.push(KnownFrame::new(info, address, concrete));
         self.running_mut()
     }
 
@@ -210,8 +253,8 @@ impl Frames {
 
     /// Drops the suspended frames that can no longer be resumed.
     pub fn drop_dead(&mut self) {
-        let mut is_alive =
-            self.frames.iter().map(|frame| self.is_alive(frame)).collect::<Vec<_>>().into_iter();
+        let is_alive = self.frames.iter().map(|frame| self.is_alive(frame));
+        let mut is_alive = is_alive.collect::<SmallVec<[bool; 16]>>().into_iter();
         self.frames.retain(|_| is_alive.next() == Some(true));
     }
 
@@ -226,7 +269,9 @@ impl Frames {
     }
 
     fn drop_unheld(&mut self) {
-        let is_unheld = |frames: &Frames, frame: &KnownFrame| matches!(frame.info.standing, Standing::Held(holder, _) if frames.numbered(holder).is_none());
+        let is_unheld = |frames: &Frames, frame: &KnownFrame| {
+            frame.holder().is_some_and(|holder| frames.numbered(holder).is_none())
+        };
         while let Some(index) = self.frames.iter().position(|frame| is_unheld(self, frame)) {
             self.frames.remove(index);
         }
@@ -272,8 +317,8 @@ impl Frames {
 
     /// Whether the frame is the one with this number, or is suspended somewhere under it.
     pub fn is_under(&self, frame: &KnownFrame, number: usize) -> bool {
-        frame.info.number == number
-            || matches!(frame.info.standing, Standing::Held(holder, _) if self.numbered(holder).is_some_and(|holder| self.is_under(holder, number)))
+        let holder = frame.holder().and_then(|holder| self.numbered(holder));
+        frame.info.number == number || holder.is_some_and(|holder| self.is_under(holder, number))
     }
 
     pub fn drop_unmet(&mut self) {
@@ -297,24 +342,22 @@ impl Frames {
             .collect()
     }
 
-    pub fn save(&self, builder: &Builder, objects: &mut Vec<SunkObject>) -> Vec<SavedFrame> {
-        let mut saved = Vec::with_capacity(self.frames.len());
-        for frame in self.frames.iter().filter(|frame| self.is_alive(frame)) {
-            let words: Vec<_> = frame
-                .owed(builder)
-                .map(|word| (word.offset, builder.save(word.value, objects)))
-                .collect();
-            let is_holder = || {
-                self.frames.iter().any(|other| matches!(other.info.standing, Standing::Held(holder, _) if holder == frame.info.number))
-            };
-            if frame.info.standing == Standing::Active || !words.is_empty() || is_holder() {
-                saved.push(SavedFrame {
-                    info: frame.info,
-                    address: builder.save(frame.address, objects),
-                    words,
-                });
+    pub fn save(&mut self, builder: &Builder, objects: &mut Vec<SunkObject>) -> SavedFrames {
+        let mut frames = SavedFrames::new();
+        for index in 0..self.frames.len() {
+            if !self.is_alive(&self.frames[index]) {
+                continue;
+            }
+            let saved = self.frames[index].save(builder, objects);
+            let FrameInfo { standing, number, .. } = saved.info;
+            if standing == Standing::Active || !saved.words.is_empty() || self.is_holder(number) {
+                frames.push(saved);
             }
         }
-        saved
+        frames
+    }
+
+    fn is_holder(&self, number: usize) -> bool {
+        self.frames.iter().any(|frame| frame.holder() == Some(number))
     }
 }

@@ -72,9 +72,18 @@ pub struct Recording {
     pub next: Result<Position, Halt>,
 }
 
+/// What traces take for granted. A tree is discarded whole, so a side trace need not register
+/// anything that its tree relies on already.
+#[derive(Default)]
+pub struct Reliance {
+    pub assumptions: HashSet<Assumption>,
+    /// The lookups that those assumptions fix.
+    pub lookups: HashSet<(Class, Name)>,
+}
+
 #[derive(Default)]
 pub struct Notes {
-    pub assumptions: HashSet<Assumption>,
+    pub reliance: Reliance,
     /// The loop headers that the trace runs through.
     pub loops: HashSet<Stable<Anchor>>,
     pub megamorphic: Vec<Stable<Anchor>>,
@@ -100,14 +109,13 @@ pub struct Recorder<'a> {
     progress: policy::Progress,
     /// Where the instruction led, if recording it took running it.
     executed: Option<Result<Position, Halt>>,
-    assumed_lookups: HashSet<(Class, Name)>,
     notes: Notes,
 }
 
 impl<'a> Recorder<'a> {
     /// Records from an anchor. Nothing may be young, nor be collected meanwhile.
     pub fn root(vm: &'a mut Vm, plan: Plan<'a>, start: Position) -> Recording {
-        let mut builder = Builder::default();
+        let mut builder = Builder::default().with_room();
         let frames = Frames::starting_in(&mut builder, start);
         let mut recorder = Recorder::new(vm, plan, builder, frames, start.anchor);
         recorder.poll();
@@ -124,7 +132,7 @@ impl<'a> Recorder<'a> {
         addresses: &[cvjit_vm::stack::Frame],
     ) -> Recording {
         let contract = plan.contract.filter(|_| exit.can_rejoin);
-        let mut builder = contract.map_or_else(Builder::default, LoopContract::builder);
+        let mut builder = contract.map_or_else(Builder::default, LoopContract::builder).with_room();
         let mut inputs = vec![None; values.len()];
         let frames =
             Frames::inherited(&mut builder, exit, addresses, &mut |builder, value, kind, tag| {
@@ -153,7 +161,7 @@ impl<'a> Recorder<'a> {
         frames: Frames,
         anchor: Stable<Anchor>,
     ) -> Recorder<'a> {
-        let (progress, assumed_lookups, notes) = Default::default();
+        let (progress, notes) = Default::default();
         Recorder {
             vm,
             plan,
@@ -165,7 +173,6 @@ impl<'a> Recorder<'a> {
             contract: None,
             progress,
             executed: None,
-            assumed_lookups,
             notes,
         }
     }
@@ -233,7 +240,7 @@ impl<'a> Recorder<'a> {
                         );
                     }
                 } else if self.plan.is_root
-                    && let Some(peeled) = self.builder.peel(&end)
+                    && let Some(mut peeled) = self.builder.peel(&end)
                 {
                     return Ending::Trace(Box::new(peeled.finish()), Some(Box::new(peeled)));
                 }
@@ -263,7 +270,9 @@ impl<'a> Recorder<'a> {
     }
 
     fn assume(&mut self, assumption: Assumption) {
-        if self.notes.assumptions.insert(assumption) {
+        let is_inherited =
+            self.plan.reliance.is_some_and(|tree| tree.assumptions.contains(&assumption));
+        if !is_inherited && self.notes.reliance.assumptions.insert(assumption) {
             self.vm.watch(assumption);
         }
     }

@@ -6,7 +6,7 @@ use cvjit_vm::code::Anchor;
 use cvjit_vm::stack::{self, COUNTING_UP, Frame, offset_of};
 use hashbrown::{HashMap, HashSet};
 
-use super::Recorder;
+use super::{Recorder, Reliance};
 use crate::ir::Op;
 use crate::optimise::LoopContract;
 
@@ -45,6 +45,8 @@ pub struct Plan<'a> {
     pub root: Stable<Anchor>,
     pub is_root: bool,
     pub contract: Option<&'a LoopContract>,
+    /// For a side trace, what its tree takes for granted.
+    pub reliance: Option<&'a Reliance>,
     /// The other loop headers that the root trace runs through.
     pub fused_loops: Option<&'a HashSet<Stable<Anchor>>>,
     /// How many side traces start at each branch.
@@ -114,7 +116,7 @@ impl Recorder<'_> {
     }
 
     pub(super) fn is_in_root_frame(&self) -> bool {
-        *self.builder.op(self.frames.running().address) == Op::Frame
+        matches!(self.builder.op(self.frames.running().address), Op::Frame)
     }
 
     pub(super) fn is_leaving_too_soon(&self) -> bool {

@@ -14,7 +14,7 @@ use cvjit_vm::object::{Class, FieldKind, Name};
 use smallvec::smallvec;
 
 use super::calls::Operands;
-use super::{Operand, Recorded, Recorder};
+use super::{Operand, Recorded, Recorder, Reliance};
 use crate::helpers;
 use crate::ir::{Access, Condition, Op, Ref, Region, Width};
 use crate::optimise::{Builder, Facts, Tag};
@@ -245,11 +245,12 @@ impl Recorder<'_> {
     }
 
     pub(super) fn assume_lookup(&mut self, class: Class, name: Name) -> Option<()> {
-        if self.assumed_lookups.contains(&(class, name)) {
+        let has_lookup = |reliance: &Reliance| reliance.lookups.contains(&(class, name));
+        if self.plan.reliance.is_some_and(has_lookup) || has_lookup(&self.notes.reliance) {
             return Some(());
         }
         self.assume_hierarchy(class)?;
-        self.assumed_lookups.insert((class, name));
+        self.notes.reliance.lookups.insert((class, name));
         self.constant(name.value());
         self.vm.observe(class);
         for &ancestor in self.vm.lookup_order(class) {

@@ -17,8 +17,13 @@ impl RegisterSet {
         self.0.binary_search_by_key(&(register.0 / 64), |&(word, _)| word)
     }
 
+    #[inline]
     pub fn contains(&self, register: Register) -> bool {
-        self.position(register).is_ok_and(|at| self.0[at].1 >> (register.0 % 64) & 1 != 0)
+        let has_bit = |bits: u64| bits >> (register.0 % 64) & 1 != 0;
+        match self.0[..] {
+            [(word, bits)] => word == register.0 / 64 && has_bit(bits),
+            _ => self.position(register).is_ok_and(|at| has_bit(self.0[at].1)),
+        }
     }
 
     pub fn insert(&mut self, register: Register) {

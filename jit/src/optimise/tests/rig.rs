@@ -107,7 +107,7 @@ fn snapshot(builder: &mut Builder, values: &[Ref], registers: &[Ref]) -> Snapsho
     let words = (0..).step_by(8).zip(saved).collect();
     let anchor = info.code.entry.get();
     Snapshot {
-        frames: vec![SavedFrame { info, address, words }],
+        frames: [Rc::new(SavedFrame { info, address, words })].into_iter().collect(),
         objects,
         anchor,
         origin: anchor,
