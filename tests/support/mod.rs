@@ -15,6 +15,9 @@ const DEADLINE: Duration = Duration::from_secs(240);
 /// When the tests run under an emulator, the programs that they start need it too.
 const EMULATOR: &str = "CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER";
 
+/// Names an executable to run under an emulator in place of the one that was built with the tests.
+const AARCH64_CVJIT: &str = "AARCH64_CVJIT";
+
 pub struct Scratch {
     root: TempDir,
 }
@@ -40,7 +43,10 @@ impl Scratch {
     }
 
     pub fn cvjit(&self) -> Command {
-        self.command(&launcher(Path::new(env!("CARGO_BIN_EXE_cvjit"))))
+        match std::env::var_os(AARCH64_CVJIT) {
+            Some(path) => self.command(&["qemu-aarch64".into(), path.into()]),
+            None => self.command(&launcher(Path::new(env!("CARGO_BIN_EXE_cvjit")))),
+        }
     }
 
     /// A command whose standard streams are pipes.

@@ -115,14 +115,11 @@ impl Vm {
             return self.big_arithmetic(op, lhs, rhs);
         }
         let (a, b) = (self.expect_number(lhs)?, self.expect_number(rhs)?);
-        let result = match op {
-            Arithmetic::Add => a + b,
-            Arithmetic::Subtract => a - b,
-            Arithmetic::Multiply => a * b,
-            _ if b == 0.0 => return Err(self.zero_divisor(rhs)),
-            Arithmetic::Divide => a / b,
-            Arithmetic::Modulo => float_modulo(a, b),
-            Arithmetic::FloorDivide => return self.truncate((a / b).floor()),
+        let result = match float_arithmetic(op, a, b) {
+            Some(result) => result,
+            None if b == 0.0 => return Err(self.zero_divisor(rhs)),
+            None if op == Arithmetic::Modulo => float_modulo(a, b),
+            None => return self.truncate((a / b).floor()),
         };
         Ok(self.float(result))
     }
@@ -169,6 +166,18 @@ impl Vm {
 
     fn zero_divisor(&mut self, divisor: Value) -> Signal {
         self.number_error(to_text(divisor).unwrap_or_default())
+    }
+}
+
+/// The result, if it takes one instruction and cannot raise.
+#[inline(always)]
+pub(crate) fn float_arithmetic(op: Arithmetic, a: f64, b: f64) -> Option<f64> {
+    match op {
+        Arithmetic::Add => Some(a + b),
+        Arithmetic::Subtract => Some(a - b),
+        Arithmetic::Multiply => Some(a * b),
+        Arithmetic::Divide if b != 0.0 => Some(a / b),
+        _ => None,
     }
 }
 

@@ -5,7 +5,7 @@ use super::{Halt, LOOP_HEAT, NativeCall, Next};
 use crate::bytecode::{Instruction, Register, SiteId, Target};
 use crate::code::{Anchor, Code, Site};
 use crate::heap::Kind;
-use crate::number::{Arithmetic, small_arithmetic};
+use crate::number::{Arithmetic, float_arithmetic, small_arithmetic};
 use crate::object::lookup::Lookup;
 use crate::object::{Closure, List, NativeFunction, Variable};
 use crate::stack::{Frame, LIST_ELEMENTS, Position};
@@ -115,14 +115,7 @@ fn arithmetic(op: Arithmetic, lhs: Value, rhs: Value) -> Option<Value> {
     }
     let float =
         |value: Value| value.as_immediate_float().or_else(|| Some(value.as_small()? as f64));
-    let (a, b) = (float(lhs)?, float(rhs)?);
-    Value::try_float(match op {
-        Arithmetic::Add => a + b,
-        Arithmetic::Subtract => a - b,
-        Arithmetic::Multiply => a * b,
-        Arithmetic::Divide if b != 0.0 => a / b,
-        _ => return None,
-    })
+    Value::try_float(float_arithmetic(op, float(lhs)?, float(rhs)?)?)
 }
 
 impl Vm {

@@ -14,6 +14,8 @@ mod ranges;
 mod rig;
 mod sharing;
 mod sinking;
+#[cfg(debug_assertions)]
+mod verifying;
 
 use rig::{optimised, parsed};
 

@@ -99,7 +99,7 @@ fn emit(builder: &mut Builder, mut op: Op, values: &[Ref], exit: &[Ref]) -> Ref 
     }
 }
 
-fn snapshot(builder: &mut Builder, values: &[Ref], registers: &[Ref]) -> Snapshot {
+pub fn snapshot(builder: &mut Builder, values: &[Ref], registers: &[Ref]) -> Snapshot {
     let (info, frame) = (FRAME.with(|info| *info), builder.emit(Op::Frame));
     let mut objects = Vec::new();
     let address = builder.save(frame, &mut objects);
