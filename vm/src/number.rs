@@ -3,9 +3,9 @@
 use std::cmp::Ordering;
 
 use dashu_int::ops::{BitTest, DivRem, UnsignedAbs};
-use dashu_int::{IBig, UBig};
+use dashu_int::{IBig, Sign, UBig};
 
-use crate::heap::{Header, Kind, PAYLOAD_CELL_WORDS, Payload};
+use crate::heap::{Header, HeapCell, Kind, PAYLOAD_CELL_WORDS, Payload};
 use crate::layout::{BIG_INT_SHAPE, FLOAT_SHAPE};
 use crate::{Outcome, Signal, Value, Vm};
 
@@ -23,6 +23,13 @@ pub enum Arithmetic {
 /// Every integer up to this magnitude is a double.
 pub const MAX_EXACT_FLOAT: i64 = 1 << 53;
 
+/// The detail of a big integer's cell that holds its `IBig` itself, and needs no payload. That suits
+/// one of up to two words, which owns no memory. Hashes and random numbers make those by the million.
+const INLINE: u8 = 1;
+const INLINE_DIGITS: usize = 2;
+const INLINE_CELL_WORDS: usize = 1 + size_of::<IBig>().div_ceil(8);
+const _: () = assert!(align_of::<IBig>() <= 8);
+
 struct Big(IBig);
 
 impl Payload for Big {
@@ -35,8 +42,27 @@ impl Value {
     /// The number of an `Int` that is too large to be small.
     #[inline]
     pub fn as_big<'a>(self) -> Option<&'a IBig> {
-        // SAFETY: a big integer's cell owns a `Big`, which never changes.
-        self.cell_of(Kind::BigInt).map(|cell| unsafe { &(*cell.payload().cast::<Big>()).0 })
+        self.cell_of(Kind::BigInt).map(|cell| match cell.detail() {
+            // SAFETY: `inline_big` wrote one there. Callers do not keep it past a safepoint.
+            INLINE => unsafe { &*cell.slot(1).cast::<IBig>() },
+            // SAFETY: any other big integer's cell owns a `Big`, which never changes.
+            _ => unsafe { &(*cell.payload().cast::<Big>()).0 },
+        })
+    }
+
+    /// The number of an `Int` that fits in 128 bits.
+    #[inline]
+    pub fn as_wide(self) -> Option<i128> {
+        if let Some(small) = self.as_small() {
+            return Some(small.into());
+        }
+        let (sign, digits) = self.as_big()?.as_sign_words();
+        let magnitude = match *digits {
+            [low] => i128::from(low),
+            [low, high] => i128::from(i64::try_from(high).ok()?) << 64 | i128::from(low),
+            _ => return None,
+        };
+        Some(if sign == Sign::Negative { -magnitude } else { magnitude })
     }
 
     /// The number of any `Int`.
@@ -61,9 +87,24 @@ impl Vm {
     /// An `Int`, which is a small one if it fits.
     pub fn big(&mut self, number: IBig) -> Value {
         let small = i64::try_from(&number).ok().and_then(Value::try_small);
-        small.unwrap_or_else(|| {
-            self.heap.allocate_payload(BIG_INT_SHAPE, Kind::BigInt, Big(number)).into()
+        small.unwrap_or_else(|| match number.as_sign_words().1.len() {
+            ..=INLINE_DIGITS => self.inline_big(number).into(),
+            _ => self.heap.allocate_payload(BIG_INT_SHAPE, Kind::BigInt, Big(number)).into(),
         })
+    }
+
+    #[inline]
+    pub fn wide(&mut self, number: i128) -> Value {
+        let small = i64::try_from(number).ok().and_then(Value::try_small);
+        small.unwrap_or_else(|| self.inline_big(number.into()).into())
+    }
+
+    #[inline]
+    fn inline_big(&mut self, number: IBig) -> HeapCell {
+        let cell = self.heap.allocate(BIG_INT_SHAPE, Kind::BigInt, INLINE, INLINE_CELL_WORDS);
+        // SAFETY: the cell has aligned room for it. It owns no memory, so need never be dropped.
+        unsafe { cell.slot(1).cast::<IBig>().write(number) };
+        cell
     }
 
     #[inline(always)]
@@ -112,6 +153,11 @@ impl Vm {
             return Ok(result);
         }
         if lhs.is_int() && rhs.is_int() {
+            let wide =
+                lhs.as_wide().zip(rhs.as_wide()).and_then(|(a, b)| wide_arithmetic(op, a, b));
+            if let Some(result) = wide {
+                return Ok(self.wide(result));
+            }
             return self.big_arithmetic(op, lhs, rhs);
         }
         let (a, b) = (self.expect_number(lhs)?, self.expect_number(rhs)?);
@@ -202,6 +248,21 @@ pub fn small_arithmetic(op: Arithmetic, lhs: Value, rhs: Value) -> Option<Value>
             Value::try_float(a as f64 / b as f64).filter(|_| is_exact)
         }
         _ => Value::try_small(quotient - i64::from(rounded_up)),
+    }
+}
+
+/// The result, if it is an integer of 128 bits and needs no correction for a negative divisor.
+#[inline]
+fn wide_arithmetic(op: Arithmetic, a: i128, b: i128) -> Option<i128> {
+    match op {
+        Arithmetic::Add => a.checked_add(b),
+        Arithmetic::Subtract => a.checked_sub(b),
+        Arithmetic::Multiply => a.checked_mul(b),
+        _ if b <= 0 => None,
+        Arithmetic::Modulo if b & (b - 1) == 0 => Some(a & (b - 1)),
+        Arithmetic::Modulo => Some(a.rem_euclid(b)),
+        Arithmetic::FloorDivide => Some(a.div_euclid(b)),
+        Arithmetic::Divide => None,
     }
 }
 

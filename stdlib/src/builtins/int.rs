@@ -12,8 +12,8 @@ const ONE: Value = Value::small(1);
 macro_rules! bitwise {
     ($name:literal, $op:tt, $intrinsic:ident) => {
         Native::function($name, 2, |vm, arguments| {
-            if let (Some(lhs), Some(rhs)) = (arguments[0].as_small(), arguments[1].as_small()) {
-                return Ok(Value::small(lhs $op rhs));
+            if let (Some(lhs), Some(rhs)) = (arguments[0].as_wide(), arguments[1].as_wide()) {
+                return Ok(vm.wide(lhs $op rhs));
             }
             let result = expect_big(vm, arguments[0])? $op expect_big(vm, arguments[1])?;
             Ok(vm.big(result))
@@ -78,10 +78,10 @@ fn shift_distance(vm: &mut Vm, arguments: &[Value]) -> Result<usize, Signal> {
 
 fn shift_left(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let distance = shift_distance(vm, arguments)?;
-    match arguments[0].as_small() {
+    match arguments[0].as_wide() {
         Some(0) => return Ok(Value::ZERO),
-        Some(small) if distance < 64 && small << distance >> distance == small => {
-            return Ok(vm.int(small << distance));
+        Some(wide) if distance < 128 && wide << distance >> distance == wide => {
+            return Ok(vm.wide(wide << distance));
         }
         _ => {}
     }
@@ -92,8 +92,8 @@ fn shift_left(vm: &mut Vm, arguments: &[Value]) -> Outcome {
 
 fn shift_right(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let distance = shift_distance(vm, arguments)?;
-    if let Some(small) = arguments[0].as_small() {
-        return Ok(Value::small(small >> distance.min(63)));
+    if let Some(wide) = arguments[0].as_wide() {
+        return Ok(vm.wide(wide >> distance.min(127)));
     }
     let number = expect_big(vm, arguments[0])?;
     let distance = distance.min(number.bit_len() + 1);
