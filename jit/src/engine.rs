@@ -63,6 +63,7 @@ fn new_machine(vm: &mut Vm, options: Options) -> Option<Machine> {
     let runtime = Runtime {
         nursery_top_offset: context::NURSERY_TOP,
         nursery_limit_offset: context::NURSERY_LIMIT,
+        machine_frame_offset: context::MACHINE_FRAME,
         nursery_start: vm.heap.nursery_start(),
         nursery_bits: heap::NURSERY_BITS,
         allocate: slow_paths::allocate,

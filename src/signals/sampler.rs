@@ -8,8 +8,8 @@ use super::{TARGET, handle};
 
 /// In CPU time. The kernel may round it up to its own tick.
 const INTERVAL_MICROSECONDS: libc::suseconds_t = 1000;
-/// How much of the stack is searched for the trace that called a helper.
-const SEARCHED_WORDS: usize = 2048;
+/// A helper keeps its way back to the trace within this many words of the top of its frame.
+const SEARCHED_WORDS: usize = 32;
 
 thread_local! {
     /// An address in this thread's stack above all the work that is sampled; 0 on other threads.
@@ -40,7 +40,9 @@ extern "C" fn on_tick(_: c_int, _: *mut libc::siginfo_t, context: *mut c_void) {
     let Some((remote, _)) = TARGET.get() else { return };
     // SAFETY: with `SA_SIGINFO`, the third argument is the state of the interrupted thread.
     let (positions, stack_pointer) = registers(unsafe { &*context.cast() });
-    let stack = (stack_pointer..STACK_TOP.get()).step_by(size_of::<usize>()).take(SEARCHED_WORDS);
+    // From the top, since the unused words further down may hold any old address.
+    let helpers = stack_pointer..remote.machine_frame().min(STACK_TOP.get());
+    let stack = helpers.step_by(size_of::<usize>()).rev().take(SEARCHED_WORDS);
     // SAFETY: the word is in the live part of this thread's stack, which is mapped and at rest.
     let words = stack.map(|address| unsafe { (address as *const usize).read_volatile() });
     remote.sample(positions.into_iter().chain(words));

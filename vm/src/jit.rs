@@ -43,6 +43,7 @@ pub mod context {
     pub const REQUESTS: i32 = (offset_of!(Vm, heap) + offset_of!(Heap, requests)) as i32;
     pub const STACK_LIMIT: i32 = offset_of!(Vm, stack_limit) as i32;
     pub const FORCED_EXIT_COUNTER: i32 = offset_of!(Vm, forced_exit_counter) as i32;
+    pub const MACHINE_FRAME: i32 = offset_of!(Vm, profile.probe.machine_frame) as i32;
     pub const EXCHANGE: i32 = offset_of!(Vm, exchange) as i32;
 }
 

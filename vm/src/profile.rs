@@ -42,6 +42,8 @@ pub struct Sample {
 pub struct Probe {
     code: [AtomicUsize; 2],
     address: AtomicUsize,
+    /// The stack pointer of compiled code, as of the last time that it was entered.
+    pub(crate) machine_frame: AtomicUsize,
 }
 
 impl Probe {

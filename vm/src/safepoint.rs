@@ -36,6 +36,11 @@ impl Remote {
         self.request(Request::Sample);
     }
 
+    /// The place in the thread's stack below which compiled code calls its helpers, if it is running.
+    pub fn machine_frame(self) -> usize {
+        self.probe.machine_frame.load(Ordering::Relaxed)
+    }
+
     /// Whether the request has been made, and not yet served.
     pub fn is_waiting(self, request: Request) -> bool {
         self.requests.load(Ordering::Relaxed) & request as u8 != 0

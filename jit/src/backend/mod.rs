@@ -37,6 +37,8 @@ pub struct Runtime {
     /// The next free byte of the nursery, and the first that may not be used.
     pub nursery_top_offset: i32,
     pub nursery_limit_offset: i32,
+    /// Where each run notes the address of its machine frame, for a profiler.
+    pub machine_frame_offset: i32,
     /// The nursery is `1 << nursery_bits` bytes at this address, which is a multiple of its size.
     pub nursery_start: usize,
     pub nursery_bits: u32,

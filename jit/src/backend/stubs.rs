@@ -59,7 +59,7 @@ pub struct Stubs {
 
 pub fn assemble<C: Cpu>(mut cpu: C, runtime: &Runtime) -> Option<(Vec<u8>, Stubs)> {
     let stubs = Stubs {
-        enter: enter(&mut cpu),
+        enter: enter(&mut cpu, runtime),
         leave: leave(&mut cpu),
         exit: exit(&mut cpu),
         allocate: preserving_call(&mut cpu, runtime.allocate as usize, Type::Word),
@@ -100,7 +100,7 @@ pub fn store_register<C: Cpu>(cpu: &mut C, address: Address, register: Register)
     cpu.store(address, width, register.into());
 }
 
-fn enter<C: Cpu>(cpu: &mut C) -> usize {
+fn enter<C: Cpu>(cpu: &mut C, runtime: &Runtime) -> usize {
     let start = cpu.address();
     let [entry, context, frame, saved, ..] = C::WORD_ARGUMENTS;
     let caller = SaveArea::of_machine_frame::<C>();
@@ -108,6 +108,8 @@ fn enter<C: Cpu>(cpu: &mut C) -> usize {
     cpu.store(Address::new(C::STACK, STATE_OFFSET), Width::Word, saved.into());
     cpu.copy(C::CONTEXT, context.into());
     cpu.copy(C::FRAME, frame.into());
+    cpu.load_address(frame, Address::new(C::STACK, 0));
+    cpu.store(Address::new(C::CONTEXT, runtime.machine_frame_offset), Width::Word, frame.into());
     cpu.jump_indirect(entry.into());
     start
 }

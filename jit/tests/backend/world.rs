@@ -19,6 +19,7 @@ pub struct World {
     pub nursery: [u64; NURSERY_WORDS],
     pub nursery_top: usize,
     pub nursery_limit: usize,
+    machine_frame: Uncompared,
     pub frame: [u64; FRAME_WORDS],
     /// Reused from its start when it is full.
     old_space: [u64; OLD_WORDS],
@@ -27,11 +28,23 @@ pub struct World {
     pub calls: Vec<(&'static str, Vec<u64>)>,
 }
 
+/// A word that compiled code writes and the evaluator does not.
+#[derive(Clone, Debug)]
+#[repr(transparent)]
+struct Uncompared(usize);
+
+impl PartialEq for Uncompared {
+    fn eq(&self, _: &Uncompared) -> bool {
+        true
+    }
+}
+
 impl World {
     pub const EMPTY: World = World {
         nursery: [0; NURSERY_WORDS],
         nursery_top: 0,
         nursery_limit: 0,
+        machine_frame: Uncompared(0),
         frame: [0; FRAME_WORDS],
         old_space: [0; OLD_WORDS],
         old_words_used: 0,
@@ -50,6 +63,7 @@ impl World {
         Runtime {
             nursery_top_offset: offset_of!(World, nursery_top) as i32,
             nursery_limit_offset: offset_of!(World, nursery_limit) as i32,
+            machine_frame_offset: offset_of!(World, machine_frame) as i32,
             nursery_start: self.nursery.as_ptr() as usize,
             nursery_bits: NURSERY_BITS,
             allocate,
