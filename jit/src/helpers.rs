@@ -12,7 +12,7 @@ use cvjit_vm::number::Arithmetic;
 use cvjit_vm::object::lookup::{Access, Lookup};
 use cvjit_vm::object::shape::Place;
 use cvjit_vm::object::shape_table::ShapeTable;
-use cvjit_vm::object::{Class, Guarded, List, Str, Table};
+use cvjit_vm::object::{Class, Generator, Guarded, List, Str, Table};
 use cvjit_vm::stack::Frame;
 use cvjit_vm::{Body, FloatFunction, Native, Outcome, Signal, Stable, Value, Vm};
 
@@ -120,6 +120,12 @@ helpers! {
     /// For a frame whose code was not known when the trace was made.
     FINISH_ENTRY [Stack, GeneratorStack]: fn finish_entry(frame: Frame, code: Stable<Code>) {
         frame.finish_entry(&code);
+    }
+    PREPARE_GENERATOR [Generator, GeneratorStack]: fn prepare_generator(vm: &mut Vm, generator: Guarded<Generator>) -> Value {
+        if vm.prepare_generator(generator.get()) { Value::NULL } else { DEFERRED }
+    }
+    FINISH_GENERATOR [Generator]: fn finish_generator(vm: &mut Vm, generator: Guarded<Generator>) {
+        vm.finish_generator(generator.get());
     }
     /// The barrier for the frames of a first-class generator.
     TOUCH: fn touch(vm: &mut Vm, generator: Guarded<HeapCell>) {

@@ -42,6 +42,8 @@ pub struct Code {
     /// The registers, other than parameters, that may be read before they are written.
     pub unassigned_at_entry: Box<[Register]>,
     pub is_generator: bool,
+    /// If it has been the body of a first-class generator, the bytes of stack to start the next with.
+    pub(crate) generator_room: Cell<usize>,
 }
 
 /// A place in the code where the interpreter or a trace can start. Each instruction has one.

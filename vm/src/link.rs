@@ -62,6 +62,7 @@ impl Vm {
         });
         Ok(Code {
             entry: Cell::new(Stable::unset()),
+            generator_room: Cell::new(0),
             exact_arity: if function.has_rest { usize::MAX } else { function.parameters.into() },
             plain_arity: if is_plain { function.parameters.into() } else { usize::MAX },
             frame_bytes: usize::from(function.registers) * 8,

@@ -9,6 +9,7 @@ use crate::code::{Code, Continuation, LinkedUnit};
 use crate::heap::{ARRAY_ELEMENTS, ARRAY_LENGTH, Header, Heap, HeapCell, Kind};
 use crate::jit::{Assumption, Jit};
 use crate::layout::{INTERNAL_SHAPE, LIST_SHAPE};
+use crate::object::generator::GeneratorStack;
 use crate::object::lookup::{self, LookupCache};
 use crate::object::module::Registry;
 use crate::object::shape::Shapes;
@@ -92,6 +93,8 @@ pub struct Vm {
     /// Arguments and results that do not fit in the registers of a call from compiled code.
     pub exchange: [Value; EXCHANGE_WORDS],
     pub(crate) hash_seed: u64,
+    /// Where the latest key was found in its table. The next search is often for the same one.
+    pub(crate) latest_entry: std::cell::Cell<usize>,
     pub(crate) empty_array: HeapCell,
     pub(crate) null_slots: Value,
     pub(crate) byte_strings: [Value; 256],
@@ -124,6 +127,8 @@ pub struct Vm {
     /// A stack for each depth of [`Vm::call`] so far, and how many are in use.
     pub(crate) stacks: Vec<Stack>,
     pub(crate) host_depth: usize,
+    /// That of the first-class generator which finished last, for the next to start on.
+    pub(crate) spare_generator_stack: GeneratorStack,
     /// The call that is being answered by a native that calls back.
     pub(crate) native_call: Option<(Frame, Stable<Continuation>)>,
     /// Whether the native generator that is starting can be asked for a second value.
@@ -167,6 +172,7 @@ impl Vm {
             plain_list_shape: LIST_SHAPE,
             exchange: [Value::ZERO; EXCHANGE_WORDS],
             hash_seed: std::hash::BuildHasher::hash_one(&DefaultHashBuilder::default(), 0),
+            latest_entry: Default::default(),
             empty_array,
             null_slots: Value::ZERO,
             byte_strings,
@@ -190,6 +196,7 @@ impl Vm {
             modules: Registry::default(),
             linked_units: Vec::new(),
             bottom_unit: Stable::unset(),
+            spare_generator_stack: GeneratorStack::default(),
             stacks: Vec::new(),
             host_depth: 0,
             native_call: None,

@@ -21,13 +21,24 @@ fn field(generator: Ref, word: usize) -> Access {
 
 impl Recorder<'_> {
     pub(super) fn enter_generator(&mut self, call: &Call) -> Recorded {
-        let now = call.arguments[0]
-            .now
-            .as_generator()
-            .filter(|generator| generator.status() == Status::Suspended)?;
+        let now = call.arguments[0].now.as_generator()?;
         let generator = self.guard_kind(call.arguments[0], Kind::Generator)?;
         let status = self.builder.load(field(generator, STATUS));
-        self.guard_with(Condition::Equal, status, Status::Suspended as i64, Reason::Rare);
+        self.guard_with(Condition::Equal, status, now.status() as i64, Reason::Rare);
+        match now.status() {
+            Status::Suspended => {}
+            Status::New => {
+                self.vm.prepare_generator(now).then_some(())?;
+                let answer = self.call_runtime(&helpers::PREPARE_GENERATOR, &[generator]);
+                self.guard_done(answer);
+            }
+            Status::Finished => {
+                let on_fail = call.continuation.on_fail?;
+                self.commit(call);
+                return Some(Flow::To(on_fail));
+            }
+            Status::Running => return None,
+        }
 
         self.commit(call);
         let stack_limit = self.stack_limit_access();
@@ -38,7 +49,7 @@ impl Recorder<'_> {
         self.builder.store(field(generator, OUTER_LIMIT), outer_limit);
         self.builder.store(stack_limit, limit);
 
-        // The bottom frame has only one place at which it suspends.
+        // The status settles this: the bottom frame starts in one place, and suspends in one.
         let anchor = now.bottom().resumed().anchor;
         let (resume, continuation, unlinked) =
             (self.address(anchor), self.address(call.continuation), self.builder.constant(0));
@@ -108,6 +119,15 @@ impl Recorder<'_> {
             .is_consumer |= is_own_stack;
         self.receive(&continuation, value);
         Some(Flow::To(continuation.next))
+    }
+
+    /// A trace that started on the generator's stack may owe writes there from earlier passes, and
+    /// so leaves giving up the stack to the interpreter.
+    pub(super) fn finish_generator(&mut self, generator: Register) -> Recorded {
+        (self.frames.running().info.region == Region::GeneratorStack).then_some(())?;
+        let generator = self.get(generator).ir;
+        self.call_runtime(&helpers::FINISH_GENERATOR, &[generator]);
+        self.go_on()
     }
 
     fn set_status(&mut self, generator: Ref, status: Status) {

@@ -182,7 +182,8 @@ impl Recorder<'_> {
             Fail {} => self.end_call(None),
             Yield { src } => self.yield_value(src),
             Suspend { generator, src } => self.suspend(generator, src),
-            ExtendList { .. } | Raise { .. } | Throw { .. } | Finish { .. } => None,
+            Finish { generator } => self.finish_generator(generator),
+            ExtendList { .. } | Raise { .. } | Throw { .. } => None,
         }
     }
 

@@ -25,6 +25,8 @@ const WORDS: usize = 8;
 
 /// How many generators may be running, each inside the `next` of the one before.
 const MAX_NESTING: u64 = 200_000;
+/// A stack starts with the room that the last one with the same body needed, up to this much.
+const MAX_STARTING_ROOM: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -36,17 +38,19 @@ pub enum Status {
 
 cell_view!(Generator, as_generator, Generator);
 
-struct GeneratorStack {
+#[derive(Default)]
+pub(crate) struct GeneratorStack {
     /// The frames, and then one word for the depth of nesting, at the stack's limit.
-    /// Empty until the first `next`, so that growing then leaves no hole between other stacks.
+    /// Empty until the first `next`, so that growing then leaves no hole between other stacks, and
+    /// again once the generator has finished.
     memory: Box<[u64]>,
     /// What is to be called, until there is a frame to hold it.
-    body: Value,
+    body: Option<Value>,
 }
 
 impl GeneratorStack {
     fn with_room(bytes: usize) -> GeneratorStack {
-        GeneratorStack { memory: vec![0; bytes / 8 + 1].into(), body: Value::ZERO }
+        GeneratorStack { memory: vec![0; bytes / 8 + 1].into(), body: None }
     }
 
     fn bottom(&mut self) -> Frame {
@@ -62,11 +66,11 @@ impl GeneratorStack {
 impl Payload for GeneratorStack {
     fn visit_values(&mut self, visit: &mut dyn FnMut(&mut Value)) {
         if self.memory.is_empty() {
-            return visit(&mut self.body);
+            return self.body.iter_mut().for_each(visit);
         }
-        // A generator that runs is in the chain of active frames, and a finished one has no frames.
+        // A generator that runs is in the chain of active frames.
         let bottom = self.bottom();
-        if bottom.raw(stack::RESUME) != 0 && !bottom.has_caller() {
+        if !bottom.has_caller() {
             LiveFrame::at(bottom.resumed())
                 .for_each_reachable(|_| true, |frame| frame.visit_values(visit));
         }
@@ -105,17 +109,32 @@ impl Vm {
     pub fn new_generator(&mut self, body: Value) -> Value {
         let shape = self.initial_shape(self.class(Builtin::Generator));
         let cell = self.heap.allocate(shape, Kind::Generator, 0, WORDS);
-        self.heap.adopt(cell, Box::new(GeneratorStack { memory: Box::default(), body }));
+        self.heap
+            .adopt(cell, Box::new(GeneratorStack { memory: Box::default(), body: Some(body) }));
         cell.set_raw(STATUS, Status::New as usize);
         cell.into()
     }
 
-    /// Gives a new generator a stack with room for its body's frame.
-    fn make_stack(&mut self, generator: Generator, nesting: u64) {
-        let (code, body) = (self.generator_code(), generator.stack().body);
-        let body_bytes =
-            body.as_closure().map_or(0, |closure| HEADER_BYTES + closure.code().frame_bytes);
-        let mut stack = GeneratorStack::with_room(HEADER_BYTES + code.frame_bytes + body_bytes);
+    /// Gives a new generator its stack, unless it has it. Says whether it may run at this depth.
+    pub fn prepare_generator(&mut self, generator: Generator) -> bool {
+        // SAFETY: every stack has a word at its limit.
+        let nesting = unsafe { *(self.stack_limit as *const u64) } + 1;
+        if let Some(body) = generator.stack().body.filter(|_| nesting <= MAX_NESTING) {
+            self.make_stack(generator, body, nesting);
+        }
+        nesting <= MAX_NESTING
+    }
+
+    fn make_stack(&mut self, generator: Generator, body: Value, nesting: u64) {
+        let code = self.generator_code();
+        let least = HEADER_BYTES + code.frame_bytes;
+        let room = body.as_closure().map(|closure| closure.code()).map_or(least, |body| {
+            (least + HEADER_BYTES + body.frame_bytes).max(body.generator_room.get())
+        });
+        let spare = Some(std::mem::take(&mut self.spare_generator_stack));
+        let mut stack = spare
+            .filter(|spare| (room..=MAX_STARTING_ROOM).contains(&spare.room()))
+            .unwrap_or_else(|| GeneratorStack::with_room(room));
         stack.memory[stack.room() / 8] = nesting;
         self.heap.charge(generator.0, stack.room());
         *generator.stack() = stack;
@@ -123,9 +142,10 @@ impl Vm {
         let bottom = generator.bottom();
         bottom.set(GENERATOR_BODY, body);
         bottom.set(GENERATOR_SELF, generator.into());
-        // That register dies at `Finish`, but the stack must outlive the frame's last instruction.
+        // No register need be live to keep the running stack from being collected.
         *bottom.word(stack::FUNCTION) = generator.into();
         bottom.set_raw(stack::RESUME, code.entry.get().address());
+        bottom.set_raw(stack::CONTINUATION, 0);
     }
 
     /// `generator.next()`: goes over to the generator's stack.
@@ -144,12 +164,9 @@ impl Vm {
                 return Err(self.error(Builtin::VmException, "The generator is already running."));
             }
             Status::New => {
-                // SAFETY: every stack has a word at its limit.
-                let nesting = unsafe { *(self.stack_limit as *const u64) } + 1;
-                if nesting > MAX_NESTING {
+                if !self.prepare_generator(generator) {
                     return Err(self.stack_overflow());
                 }
-                self.make_stack(generator, nesting);
             }
         }
         generator.0.set_raw(STATUS, Status::Running as usize);
@@ -178,9 +195,10 @@ impl Vm {
         next
     }
 
-    /// The `Finish` instruction.
-    pub(crate) fn finish_generator(&mut self, generator: Generator) {
-        generator.bottom().set_raw(stack::RESUME, 0);
+    /// The `Finish` instruction. The stack becomes the spare one, and so outlasts the one
+    /// instruction that its bottom frame has left.
+    pub fn finish_generator(&mut self, generator: Generator) {
+        self.spare_generator_stack = std::mem::take(generator.stack());
         generator.0.set_raw(STATUS, Status::Finished as usize);
         self.stack_limit = generator.0.raw(OUTER_LIMIT);
     }
@@ -196,9 +214,9 @@ impl Vm {
         if !self.is_on_generator_stack() {
             return Err(self.stack_overflow());
         }
-        let mut bottom = running.frame;
-        while bottom.function().as_closure().is_some() {
-            bottom = bottom.caller();
+        let (mut bottom, mut body) = (running.frame, None);
+        while let Some(closure) = bottom.function().as_closure() {
+            (bottom, body) = (bottom.caller(), Some(closure));
         }
         let generator =
             bottom.get(GENERATOR_SELF).as_generator().expect("a generator's stack knows its owner");
@@ -233,6 +251,7 @@ impl Vm {
                 }
             },
         );
+        body.inspect(|body| body.code().generator_room.set(moved.room().min(MAX_STARTING_ROOM)));
         self.heap.charge(generator.0, moved.room() - room);
         *generator.stack() = moved;
         generator.publish_stack();
