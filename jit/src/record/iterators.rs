@@ -4,7 +4,7 @@
 use cvjit_vm::bytecode::Register;
 use cvjit_vm::heap::ARRAY_ELEMENTS;
 use cvjit_vm::object::Table;
-use cvjit_vm::object::table::{ENTRY_KEY, ENTRY_VALUE, ENTRY_WORDS};
+use cvjit_vm::object::table::{ENTRY_KEY, ENTRY_VALUE, ENTRY_WORDS, VERSION_ENTRIES};
 use cvjit_vm::stack::{self, COUNTING, COUNTING_UP, LIST_ELEMENTS};
 use cvjit_vm::{Intrinsic, Value};
 
@@ -165,7 +165,8 @@ impl Recorder<'_> {
             return self.end_inline(call, has_more);
         }
         let mut state = [source.now, next.now, end.now];
-        let entry = if intrinsic == StringIter { None } else { Table::next_entry(&mut state) };
+        let entry =
+            if intrinsic == StringIter { None } else { Table::next_entry(self.vm, &mut state) };
         // A deleted entry has to be searched past.
         (intrinsic == StringIter || self.misses == 0 && state[1] == Value::small(position + 1))
             .then_some(())?;
@@ -187,14 +188,16 @@ impl Recorder<'_> {
         Some(Flow::To(call.continuation.next))
     }
 
-    /// What an iterator gives for an entry. Those of a snapshot are never written.
+    /// What an iterator gives for an entry, unless its version of the table is stale.
     fn load_entry(
         &mut self,
         intrinsic: Intrinsic,
-        entries: Ref,
+        version: Ref,
         position: Ref,
         now: (Value, Value),
     ) -> Option<Ref> {
+        let entries = self.builder.load(Access::word(version, VERSION_ENTRIES, Region::Table));
+        self.guard_with(Condition::NotEqual, entries, 0, Reason::Rare);
         let index =
             Some(self.builder.binary_with(BinaryOp::Multiply, position, ENTRY_WORDS as i64));
         let [key, value] = [(ENTRY_KEY, now.0), (ENTRY_VALUE, now.1)].map(|(word, now)| {

@@ -88,11 +88,11 @@ fn snapshot(vm: &mut Vm, arguments: &[Value]) -> Result<State, Signal> {
 }
 
 fn next_pair(vm: &mut Vm, state: &mut State) -> Outcome {
-    Table::next_entry(state).map(|(key, value)| new_list(vm, &[key, value])).ok_or(Signal::Fail)
+    Table::next_entry(vm, state).map(|(key, value)| new_list(vm, &[key, value])).ok_or(Signal::Fail)
 }
 
-fn next_value(_: &mut Vm, state: &mut State) -> Outcome {
-    Table::next_entry(state).map(|(_, value)| value).ok_or(Signal::Fail)
+fn next_value(vm: &mut Vm, state: &mut State) -> Outcome {
+    Table::next_entry(vm, state).map(|(_, value)| value).ok_or(Signal::Fail)
 }
 
 fn scopy(vm: &mut Vm, arguments: &[Value]) -> Outcome {

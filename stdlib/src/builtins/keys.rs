@@ -55,8 +55,8 @@ pub fn copy_into(vm: &mut Vm, empty: Table, source: Table) -> Table {
     empty
 }
 
-pub fn next_key(_: &mut Vm, state: &mut State) -> Outcome {
-    Table::next_entry(state).map(|(key, _)| key).ok_or(Signal::Fail)
+pub fn next_key(vm: &mut Vm, state: &mut State) -> Outcome {
+    Table::next_entry(vm, state).map(|(key, _)| key).ok_or(Signal::Fail)
 }
 
 fn spread(vm: &mut Vm, list: Value, make: cvjit_vm::Primitive) -> Outcome {

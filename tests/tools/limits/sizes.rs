@@ -87,3 +87,16 @@ for i := 0.iter_to(499999):
 Sys::println([list, dict.iter_vals(), set.len()])";
     run("", source("", body)).prints("[500000, 500000, 500000, 5000000]\n[[499999], 499999, 1]\n");
 }
+
+/// Each pass starts an iterator that is never resumed, and then changes the middle of the table.
+#[test]
+fn an_abandoned_iterator_does_not_make_changes_slow() {
+    let body = "cache := Dict{}
+for i := 0.iter_to(300000):
+    cache[i * 3] := i
+for i := 0.iter_to(150000):
+    cache.del(cache.iter_keys())
+    cache[(i + 150000) * 3] := 0
+Sys::println([cache.len(), cache.iter()])";
+    run("", source("", body)).prints("[150000, [450000, 0]]\n");
+}
