@@ -6,7 +6,7 @@ use crate::grammar::flags;
 use crate::grammar::{CALLS, FEATURES, Filling, Flags, GRAMMAR, Hole, PLACES, Piece, Rule, Sort};
 use crate::tree::Tree;
 
-const LIBRARY: [&str; 5] = ["Sys", "Maths", "Exceptions", "Functional", "Sort"];
+const LIBRARY: [&str; 6] = ["Sys", "Array", "Maths", "Exceptions", "Functional", "Sort"];
 /// How many loops and generators may be inside one another, besides the hot loop.
 const MAX_REPEATS: u32 = 2;
 const MAX_DEFINITIONS_OF_A_SORT: usize = 6;

@@ -120,6 +120,10 @@ pub enum Intrinsic {
     ListAppend,
     ListPop,
     ListIter,
+    /// For a receiver that has [`Value::as_numbers`].
+    ArrayLength,
+    ArrayGet,
+    ArraySet,
     /// `len`, of `Dict` and of `Set`.
     TableLength,
     /// The iterators of `Dict` and `Set`, whose state is a `Table::snapshot`.

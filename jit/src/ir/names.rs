@@ -74,6 +74,7 @@ names! {
         List = "list",
         Element = "element",
         Variable = "variable",
+        Number = "number",
         Table = "table",
         Generator = "generator",
         GeneratorStack = "generator_stack",

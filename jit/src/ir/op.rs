@@ -189,9 +189,11 @@ pub enum Region {
     Shape,
     /// A slot of an object.
     Slot,
-    /// The length, kind or storage of a list.
+    /// The length, kind or storage of a list or an `Array`.
     List,
     Element,
+    /// An element of an `Array`, which is no value.
+    Number,
     /// A module's variable, a class's field or a captured variable.
     Variable,
     /// The contents of a `Dict` or `Set`.
@@ -216,6 +218,7 @@ impl Regions {
         .with(Region::Slot)
         .with(Region::List)
         .with(Region::Element)
+        .with(Region::Number)
         .with(Region::Variable)
         .with(Region::Table);
 

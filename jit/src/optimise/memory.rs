@@ -169,8 +169,10 @@ impl Builder {
         }
         let (first, second) = (self.resolve(a.base), self.resolve(b.base));
         // These bases point into the middle of things, so different offsets prove nothing.
-        let is_interior =
-            matches!(a.region, Region::Element | Region::Stack | Region::GeneratorStack);
+        let is_interior = matches!(
+            a.region,
+            Region::Element | Region::Number | Region::Stack | Region::GeneratorStack
+        );
         if first == second || !is_interior {
             let ((i, from), (j, to)) = (self.position(a), self.position(b));
             if i == j && (from - to).abs() >= a.width.bytes().max(b.width.bytes()).into() {

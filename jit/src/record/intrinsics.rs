@@ -97,6 +97,12 @@ impl Recorder<'_> {
             (ListPop, &[list]) => self.guard_list(list).and_then(|list| self.list_pop(list))?,
             (ListIter, &[list]) => return self.start_elements(call, list),
 
+            (ArrayLength, &[array]) => self.array_length(array)?,
+            (ArrayGet, &[array, index]) => self.array_get(array, index)?,
+            (ArraySet, &[array, index, value]) => {
+                self.array_set(array, index, value).map(|()| null.ir)?
+            }
+
             (TableLength, &[table]) if table.now.as_dict().or(table.now.as_set()).is_some() => {
                 self.guard_shape(table);
                 let length =

@@ -6,6 +6,7 @@
 //! inline. The trace then ends by having the interpreter do that one instruction, after which
 //! compiled code takes over again. So nothing is ever unrecordable.
 
+mod arrays;
 mod calls;
 mod diamonds;
 mod first_class;

@@ -1,8 +1,9 @@
 //! `Array`.
 
 use cvjit_vm::heap::Payload;
-use cvjit_vm::object::{Module, Representation};
-use cvjit_vm::{Builtin, Native, Outcome, Signal, State, Value, Vm};
+use cvjit_vm::object::numbers::Format;
+use cvjit_vm::object::{Class, Module, Representation};
+use cvjit_vm::{Builtin, Intrinsic, Native, Outcome, Signal, State, Value, Vm};
 use dashu_int::IBig;
 
 use crate::builtins::number::truncate;
@@ -18,13 +19,14 @@ pub static METHODS: &[Native] = &[
     Native::function("len", 1, |vm, arguments| {
         Ok(Value::count(expect_array(vm, arguments[0])?.len()))
     })
+    .intrinsic(Intrinsic::ArrayLength)
     .read_only(),
     Native::function("len_bytes", 1, |vm, arguments| {
         Ok(Value::count(expect_array(vm, arguments[0])?.bytes.len()))
     })
     .read_only(),
-    Native::function("get", 2, get).read_only(),
-    Native::function("set", 3, set),
+    Native::function("get", 2, get).intrinsic(Intrinsic::ArrayGet).read_only(),
+    Native::function("set", 3, set).intrinsic(Intrinsic::ArraySet),
     Native::function("get_slice", 1, get_slice).optional(2).read_only(),
     Native::generator("iter", 1, iter, next_number).optional(2).read_only(),
     Native::function("append", 2, append),
@@ -67,6 +69,15 @@ impl Element {
             _ => return None,
         };
         Some(Element { width, is_float: name == b"f", is_big_endian })
+    }
+
+    fn format(self) -> Option<Format> {
+        let format = match self.width {
+            _ if self.is_float => Format::Float,
+            4 => Format::Int32,
+            _ => Format::Int64,
+        };
+        (self.is_big_endian == cfg!(target_endian = "big")).then_some(format)
     }
 
     /// The bytes of a number, of which the first `width` count.
@@ -132,7 +143,15 @@ fn new(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let (class, name) = (vm.expect_class(arguments[0])?, expect_bytes(vm, arguments[1])?);
     let unknown = || EXCEPTION.error(vm, [b"Unknown array type '", name, b"'."].concat());
     let element = Element::named(name).ok_or_else(unknown)?;
-    Ok(vm.new_foreign(class, Array { element, bytes: Vec::new() }))
+    Ok(new_array(vm, class, element))
+}
+
+fn new_array(vm: &mut Vm, class: Class, element: Element) -> Value {
+    let array = Array { element, bytes: Vec::new() };
+    match element.format() {
+        Some(format) => vm.new_numbers(class, format, array),
+        None => vm.new_foreign(class, array),
+    }
 }
 
 fn init(vm: &mut Vm, arguments: &[Value]) -> Outcome {
@@ -159,12 +178,13 @@ fn set(vm: &mut Vm, arguments: &[Value]) -> Outcome {
 fn get_slice(vm: &mut Vm, arguments: &[Value]) -> Outcome {
     let array = expect_array(vm, arguments[0])?;
     let (range, element) = (bounds(vm, arguments, array.len())?, array.element);
-    let bytes = array.bytes[range.start * element.width..range.end * element.width].to_vec();
+    let bytes = &array.bytes[range.start * element.width..range.end * element.width];
     // The copy is a plain `Array`, which is the last class with this representation.
     let class = vm.class_of(arguments[0]);
     let mut ancestors = vm.lookup_order(class).iter().copied();
     let plain = ancestors.rfind(|ancestor| ancestor.representation() == class.representation());
-    Ok(vm.new_foreign(plain.unwrap_or(class), Array { element, bytes }))
+    let copy = new_array(vm, plain.unwrap_or(class), element);
+    add_bytes(vm, copy, bytes).map(|_| copy)
 }
 
 fn iter(vm: &mut Vm, arguments: &[Value]) -> Result<State, Signal> {
@@ -186,6 +206,8 @@ fn add_bytes(vm: &mut Vm, object: Value, bytes: &[u8]) -> Outcome {
         object.as_cell().inspect(|&cell| vm.heap.charge(cell, array.bytes.capacity() - capacity));
     }
     array.bytes.extend_from_slice(bytes);
+    // SAFETY: no other function resizes the bytes.
+    unsafe { object.publish_numbers(array.bytes.as_mut_ptr(), array.len()) };
     Ok(Value::NULL)
 }
 

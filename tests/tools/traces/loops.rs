@@ -196,3 +196,38 @@ func run():
             total += 7";
     check_same_loop(&program(switch), &program(plain), 140_000);
 }
+
+#[test]
+fn an_array_is_indexed_with_no_call() {
+    for format in ["i32", "i64", "f", "i32be"] {
+        let program = format!(
+            "import Array, Maths
+func run():
+    numbers := Array::Array.new(\"{format}\", [0] * 1000)
+    for i := 1.iter_to(1000):
+        numbers[i] := numbers[i - 1] + 1
+    return Maths::floor(numbers[-1])"
+        );
+        let compiled = Compiled::run(&program, 999);
+        let is_foreign_order = format == "i32be";
+        assert_eq!(
+            count_of("call", &compiled.first_loop()) > 0,
+            is_foreign_order,
+            "{}",
+            compiled.dump
+        );
+    }
+}
+
+#[test]
+fn a_first_class_generator_starts_and_finishes_in_compiled_code() {
+    let program = "func run():
+    total := 0
+    for i := 0.iter_to(5000):
+        generator := generate 1 | 2
+        total += (generator.next() + generator.next()) + (generator.next() | 10)
+    return total";
+    let compiled = Compiled::run(program, 13 * 5000);
+    let body = compiled.first_loop().join("\n");
+    assert!(body.contains("prepare_generator") && body.contains("finish_generator"), "{body}");
+}

@@ -8,6 +8,7 @@ mod hierarchy;
 pub mod list;
 pub mod lookup;
 pub mod module;
+pub mod numbers;
 pub mod shape;
 pub mod shape_table;
 pub mod slots;
