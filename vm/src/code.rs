@@ -133,7 +133,7 @@ impl Code {
 
     /// The handles among some registers.
     pub fn handles_in<'a>(&'a self, live: &'a RegisterSet) -> impl Iterator<Item = Register> + 'a {
-        live.iter().filter(|&register| self.handles.contains(register))
+        live.intersection(&self.handles)
     }
 
     #[inline]

@@ -12,6 +12,15 @@ fn a_sum_of_5000_terms() {
     run("", source("", &body)).prints("10000\n");
 }
 
+/// Each call can be resumed by the next, so the whole expression is a nest of loops.
+#[test]
+fn a_sum_of_5000_calls() {
+    for (term, count) in [("same(2)", 5_000), ("(if same(1) then same(4) else 0)", 2_500)] {
+        let body = format!("Sys::println({})", joined(count, " + ", |_| term.into()));
+        run("", source("func same(n):\n    return n", &body)).prints("10000\n");
+    }
+}
+
 #[test]
 fn a_list_literal_of_100000_elements() {
     let list = joined(100_000, ", ", |at| at.to_string());

@@ -4,6 +4,8 @@
 //! placing of new frames and the JIT's snapshots all look at live registers only. A handle counts
 //! as its first register; what that holds says whether the others matter.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
 use super::{Capture, Function, Instruction, Operand, Register, Unit};
@@ -42,27 +44,50 @@ impl RegisterSet {
     pub fn add_all(&mut self, other: &RegisterSet) {
         if self.0.is_empty() {
             self.0 = SmallVec::from_slice(&other.0);
-        } else {
-            other.0.iter().for_each(|&(word, bits)| self.add_bits(word, bits));
+            return;
+        }
+        // The two mostly have the same words, so the next one is tried before any search.
+        let mut next = 0;
+        for &(word, bits) in &other.0 {
+            match self.0.get_mut(next) {
+                Some(own) if own.0 == word => own.1 |= bits,
+                _ => next = self.add_bits(word, bits),
+            }
+            next += 1;
         }
     }
 
-    fn add_bits(&mut self, word: u16, bits: u64) {
-        match self.position(Register(word * 64)) {
-            Ok(at) => self.0[at].1 |= bits,
-            Err(at) => self.0.insert(at, (word, bits)),
-        }
+    /// Gives the word's position.
+    fn add_bits(&mut self, word: u16, bits: u64) -> usize {
+        let at = self.position(Register(word * 64)).unwrap_or_else(|at| {
+            self.0.insert(at, (word, 0));
+            at
+        });
+        self.0[at].1 |= bits;
+        at
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Register> + '_ {
-        self.0.iter().flat_map(|&(word, mut bits)| {
-            std::iter::from_fn(move || {
-                let bit = (bits != 0).then(|| bits.trailing_zeros() as u16)?;
-                bits &= bits - 1;
-                Some(Register(word * 64 + bit))
-            })
+        self.0.iter().flat_map(|&(word, bits)| registers_in(word, bits))
+    }
+
+    pub fn intersection<'a>(
+        &'a self,
+        other: &'a RegisterSet,
+    ) -> impl Iterator<Item = Register> + 'a {
+        self.0.iter().flat_map(|&(word, bits)| {
+            let shared = other.position(Register(word * 64)).map_or(0, |at| other.0[at].1 & bits);
+            registers_in(word, shared)
         })
     }
+}
+
+fn registers_in(word: u16, mut bits: u64) -> impl Iterator<Item = Register> {
+    std::iter::from_fn(move || {
+        let bit = (bits != 0).then(|| bits.trailing_zeros() as u16)?;
+        bits &= bits - 1;
+        Some(Register(word * 64 + bit))
+    })
 }
 
 /// The registers that are live before each instruction of a function.
@@ -83,15 +108,22 @@ impl Liveness {
             owners: function.site_owners(),
             handlers: function.covering_handlers(),
         };
-        let mut changed = true;
-        while changed {
-            changed = false;
-            for at in (0..function.code.len()).rev() {
+        // Liveness flows backwards, but a chain of resumptions is a row of short runs of code, each of
+        // which fails to the one before. Taking the runs in both orders saves a round for each link.
+        let mut runs = Vec::new();
+        for run in function.code.split_inclusive(|instruction| !instruction.falls_through()) {
+            let start = runs.last().map_or(0, |last: &Range<usize>| last.end);
+            runs.push(start..start + run.len());
+        }
+        let mut has_changed = true;
+        while std::mem::take(&mut has_changed) {
+            runs.reverse();
+            for at in runs.iter().flat_map(|run| run.clone().rev()) {
                 let mut live = liveness.across(function, at);
                 for_each_read(unit, function, at, |register| live.insert(register));
                 if live != liveness.before[at] {
                     liveness.before[at] = live;
-                    changed = true;
+                    has_changed = true;
                 }
             }
         }
