@@ -57,7 +57,10 @@ impl Session {
 
     /// Runs the program whose main unit is the first, and gives its exit status.
     pub fn run_program(&mut self, units: Vec<Unit>) -> u8 {
-        let outcome = self.link(units).and_then(|main| library::run_main(&mut self.vm, main));
+        let main = self.link(units);
+        // Linking the bytecode, like compiling it, comes before the run.
+        self.vm.profile.reset_clocks();
+        let outcome = main.and_then(|main| library::run_main(&mut self.vm, main));
         self.finish(outcome)
     }
 

@@ -60,6 +60,7 @@ impl Jit for Engine {
 }
 
 fn new_machine(vm: &mut Vm, options: Options) -> Option<Machine> {
+    vm.profile.switch_to(Activity::Compiler);
     let runtime = Runtime {
         nursery_top_offset: context::NURSERY_TOP,
         nursery_limit_offset: context::NURSERY_LIMIT,

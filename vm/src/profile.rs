@@ -80,6 +80,12 @@ impl Profile {
         self.since = Some(Instant::now());
     }
 
+    /// Forgets the time so far.
+    pub fn reset_clocks(&mut self) {
+        self.times = Default::default();
+        self.since = self.since.map(|_| Instant::now());
+    }
+
     pub fn is_started(&self) -> bool {
         self.since.is_some()
     }
