@@ -12,6 +12,9 @@ const ONE: Value = Value::small(1);
 macro_rules! bitwise {
     ($name:literal, $op:tt, $intrinsic:ident) => {
         Native::function($name, 2, |vm, arguments| {
+            if let (Some(lhs), Some(rhs)) = (arguments[0].as_small(), arguments[1].as_small()) {
+                return Ok(Value::small(lhs $op rhs));
+            }
             if let (Some(lhs), Some(rhs)) = (arguments[0].as_wide(), arguments[1].as_wide()) {
                 return Ok(vm.wide(lhs $op rhs));
             }
