@@ -81,7 +81,7 @@ impl Value {
 impl Vm {
     #[inline]
     pub fn int(&mut self, number: i64) -> Value {
-        Value::try_small(number).unwrap_or_else(|| self.big(number.into()))
+        self.wide(number.into())
     }
 
     /// An `Int`, which is a small one if it fits.

@@ -127,7 +127,7 @@ impl Builder {
     }
 
     /// The values that each exit needs, once each.
-    fn exit_values(&self, passed: &[Ref]) -> Vec<Vec<Ref>> {
+    pub(super) fn exit_values(&self, passed: &[Ref]) -> Vec<Vec<Ref>> {
         let mut latest_exit = vec![usize::MAX; self.ops.len()];
         let mut values = Vec::with_capacity(self.ops.len());
         let values_of = |(exit, snapshot): (usize, &Rc<Snapshot>)| {

@@ -9,21 +9,11 @@ impl Builder {
     /// still sunk, and each snapshot can be restored.
     pub fn verify_after(&self, pass: &str, end: impl FnOnce() -> End) {
         if cfg!(debug_assertions) {
-            let trace = self.as_trace(end());
+            let trace = Trace { ops: self.ops.clone(), exits: self.exit_values(&[]), end: end() };
             if let Err(problem) = self.check(&trace) {
                 panic!("IR verifier, after {pass}: {problem}, in\n{trace}");
             }
         }
-    }
-
-    fn as_trace(&self, end: End) -> Trace {
-        let values_of = |snapshot: &Snapshot| {
-            let mut values = Vec::new();
-            snapshot.for_each_value(|value| values.push(value));
-            values
-        };
-        let exits = self.snapshots.iter().map(|snapshot| values_of(snapshot)).collect();
-        Trace { ops: self.ops.clone(), exits, end }
     }
 
     fn check(&self, trace: &Trace) -> Result<(), String> {

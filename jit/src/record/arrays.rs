@@ -2,7 +2,6 @@
 
 use cvjit_vm::Value;
 use cvjit_vm::heap::Kind;
-use cvjit_vm::layout::DETAIL_OFFSET;
 use cvjit_vm::object::numbers::{DATA, Format, LENGTH};
 
 use super::{Operand, Recorder};
@@ -15,8 +14,7 @@ impl Recorder<'_> {
     pub(super) fn array_length(&mut self, array: Operand) -> Option<Ref> {
         let (format, _) = array.now.as_numbers()?;
         let cell = self.guard_kind(array, Kind::Foreign)?;
-        let found =
-            self.builder.load(Access::in_cell(cell, DETAIL_OFFSET, Width::Byte, Region::Frozen));
+        let found = self.load_fixed_detail(cell);
         self.guard_with(Condition::Equal, found, format as i64, Reason::Type);
         let length = self.builder.load(Access::word(cell, LENGTH, Region::List));
         self.builder.assume(length, Facts::COUNT);

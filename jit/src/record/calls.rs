@@ -6,7 +6,6 @@ use cvjit_vm::bytecode::{Register, SiteId};
 use cvjit_vm::code::{CallSite, Code, Continuation};
 use cvjit_vm::heap::{Header, Kind};
 use cvjit_vm::jit::context;
-use cvjit_vm::layout::DETAIL_OFFSET;
 use cvjit_vm::object::function::{CODE, HAS_RECEIVER, PARTIAL_ARGUMENTS, PARTIAL_FUNCTION};
 use cvjit_vm::object::{Representation, lookup};
 use cvjit_vm::stack::{self, Frame, HEADER_BYTES, offset_of};
@@ -84,12 +83,7 @@ impl Recorder<'_> {
         let (cell, has_receiver) =
             (self.guard_kind(call.callee, Kind::Partial)?, partial.receiver().is_some());
         if !self.is_constant(call.callee) {
-            let detail = self.builder.load(Access::in_cell(
-                cell,
-                DETAIL_OFFSET,
-                Width::Byte,
-                Region::Frozen,
-            ));
+            let detail = self.load_fixed_detail(cell);
             self.guard_with(
                 Condition::Equal,
                 detail,

@@ -4,7 +4,7 @@ use cvjit_vm::bytecode::{Register, RegisterSet, Target};
 use cvjit_vm::code::Anchor;
 use cvjit_vm::heap::Kind;
 use cvjit_vm::jit::context;
-use cvjit_vm::layout::{KIND_OFFSET, STRING_SHAPE};
+use cvjit_vm::layout::{DETAIL_OFFSET, KIND_OFFSET, STRING_SHAPE};
 use cvjit_vm::stack::offset_of;
 use cvjit_vm::{Stable, Value};
 
@@ -220,6 +220,11 @@ impl Recorder<'_> {
 
     pub(super) fn load_kind(&mut self, cell: Ref) -> Ref {
         self.builder.load(Access::in_cell(cell, KIND_OFFSET, Width::Byte, Region::Frozen))
+    }
+
+    /// The detail of a cell whose kind never changes it.
+    pub(super) fn load_fixed_detail(&mut self, cell: Ref) -> Ref {
+        self.builder.load(Access::in_cell(cell, DETAIL_OFFSET, Width::Byte, Region::Frozen))
     }
 
     /// A word of a cell that never changes, which holds `now` on this pass.

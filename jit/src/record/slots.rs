@@ -283,8 +283,7 @@ impl Recorder<'_> {
                 (self.builder.is_pointer_test(cell), self.constant(self.vm.empty_array()));
             cell = self.builder.emit(Op::Select(test, cell, other.ir));
         }
-        let detail =
-            self.builder.load(Access::in_cell(cell, DETAIL_OFFSET, Width::Byte, Region::Frozen));
+        let detail = self.load_fixed_detail(cell);
         self.guard_with(
             if is_bound { Condition::Equal } else { Condition::NotEqual },
             detail,
